@@ -1,0 +1,42 @@
+"""Credit derivatives on a two-factor lattice, as JAX array transforms.
+
+Importing this package turns on JAX's 64-bit floats, unless `JAX_ENABLE_X64` is set.
+"""
+
+import os
+
+import jax
+
+if "JAX_ENABLE_X64" not in os.environ:
+    jax.config.update("jax_enable_x64", True)
+
+from jaxcredit.curves.term_structures import DiscountCurve, HazardCurve
+from jaxcredit.engines.single import value
+from jaxcredit.errors import InputError
+from jaxcredit.instruments.bond import Bond
+from jaxcredit.instruments.cds import Cds, DigitalSwap
+from jaxcredit.instruments.cds_option import CdsOption
+from jaxcredit.io.files import read_market, read_trades
+from jaxcredit.models.dynamics import Lognormal, Normal
+from jaxcredit.models.model import Model
+from jaxcredit.portfolio.market import Market
+from jaxcredit.portfolio.pricing import price
+
+__version__ = "0.1.0"
+__all__ = [
+    "Bond",
+    "Cds",
+    "CdsOption",
+    "DigitalSwap",
+    "DiscountCurve",
+    "HazardCurve",
+    "InputError",
+    "Lognormal",
+    "Market",
+    "Model",
+    "Normal",
+    "price",
+    "read_market",
+    "read_trades",
+    "value",
+]

@@ -1,0 +1,70 @@
+"""The one description of a contract that every engine prices."""
+
+from typing import Self
+
+import equinox as eqx
+import numpy as np
+
+from jaxcredit.claims.leg import Column, Leg
+from jaxcredit.numerics.steps import FOREVER
+
+HOLDER, COUNTERPARTY = 1.0, -1.0
+
+
+class Right(eqx.Module):
+    """One party's right to stop a leg. Payments due by then are kept, and the later ones lost.
+
+    On exercise the holder receives `cash`, and `delivered` units of what remains of each of the
+    option's underlyings. Where `stays_open` is 1 the right lasts until the next of the `times`.
+    """
+
+    times: Column  # increasing, and padded with FOREVER
+    cash: Column
+    stays_open: Column
+    delivered: Column
+    party: Column  # HOLDER or COUNTERPARTY
+    clean: Column  # 1 if the leg's accrued coupon is paid on top of `cash`
+
+    @classmethod
+    def at(
+        cls,
+        times: Column,
+        valid: Column,
+        cash: Column,
+        party: float,
+        *,
+        stays_open: Column = False,
+        clean: bool = False,
+        delivered: tuple[float, ...] = (),
+    ) -> Self:
+        """From increasing `times` for many trades, of which only the `valid` ones count."""
+        order = np.argsort(~valid, axis=1, kind="stable")
+        rows = np.arange(len(valid))[:, None]
+        each = np.ones(len(valid))
+        return cls(
+            times=np.where(valid, times, FOREVER)[rows, order],
+            cash=(cash * (1.0 * valid))[rows, order],
+            stays_open=(1.0 * (stays_open & valid))[rows, order],
+            delivered=np.outer(each, delivered),
+            party=party * each,
+            clean=clean * each,
+        )
+
+
+class Option(eqx.Module):
+    """Rights over a leg. Its value is what the rights add to the leg's, not the leg's own.
+
+    A call or a cancellation stops a leg that the holder has. The right to *enter* a leg is the
+    right to stop its opposite. If both parties exercise at once, the later one in `rights` wins.
+    """
+
+    leg: Leg
+    rights: tuple[Right, ...]
+    underlyings: tuple[Leg, ...] = ()
+
+
+class Claim(eqx.Module):
+    """A contract per unit notional, bought: the sum of its legs and its option, if it has one."""
+
+    legs: tuple[Leg, ...]
+    option: Option | None = None

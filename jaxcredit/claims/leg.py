@@ -1,0 +1,81 @@
+"""A stream of payments that nobody can alter."""
+
+import dataclasses
+from typing import Any, Literal, Self
+
+import equinox as eqx
+import numpy as np
+
+from jaxcredit.dates.periods import Periods
+
+# NumPy on the host, where legs are built for many trades at once along a leading axis, and JAX
+# on the device. Amounts may be traced on either side; times are concrete on the host.
+Column = Any
+Exposure = Literal["knock_out", "debt", "default_free", "deferred"]
+_AMOUNTS = ("coupon", "principal", "on_default", "accrual", "recovered")
+
+
+class Leg(eqx.Module):
+    """Payments per unit notional over consecutive periods. Time before zero has passed.
+
+    Surviving to a period's end earns `coupon + principal` at `paid`. A default `t` years into the
+    period pays `on_default + accrual * t + recovered * recovery` at once.
+
+    `exposure` says what a default does to the rest. A `knock_out` leg ends. The issuer's `debt`
+    follows the recovery model, `recovered` being its face. A `default_free` leg goes on. A
+    `deferred` leg pays nothing on survival, and holds a period's payment on default until `paid`.
+    """
+
+    edges: Column
+    paid: Column
+    coupon: Column  # the part that accrues, which a clean strike leaves out
+    principal: Column
+    on_default: Column
+    accrual: Column
+    recovered: Column
+    exposure: Exposure = eqx.field(static=True, default="knock_out")
+
+    @classmethod
+    def over(cls, edges: Column, paid: Column, exposure: Exposure = "knock_out", **amounts: Column) -> Self:
+        """A leg with the given amounts, and zero for the others."""
+        zero = np.zeros(np.shape(paid))
+        return cls(edges, paid, *(amounts.get(name, 0.0) + zero for name in _AMOUNTS), exposure)
+
+    def scaled(self, factor: Column) -> Self:
+        """Every amount times `factor`."""
+        return dataclasses.replace(self, **{name: factor * getattr(self, name) for name in _AMOUNTS})
+
+    def plus(self, other: "Leg") -> Self:
+        """The amounts of both legs, which must have the same periods."""
+        sums = {name: getattr(self, name) + getattr(other, name) for name in _AMOUNTS}
+        return dataclasses.replace(self, **sums)
+
+    def promised(self, exposure: Exposure) -> Self:
+        """The payments on survival alone, under another exposure."""
+        zero = 0 * self.on_default
+        return dataclasses.replace(self, on_default=zero, accrual=zero, recovered=zero, exposure=exposure)
+
+
+def protection_leg(periods: Periods, *, digital: bool = False) -> Leg:
+    """The loss given default, or the whole notional if `digital`, paid at default."""
+    covered = 1.0 * periods.live
+    return Leg.over(periods.edges, periods.paid, on_default=covered, recovered=(digital - 1) * covered)
+
+
+def fee_leg(periods: Periods, rate: Column) -> Leg:
+    """A running fee, with what has accrued of it paid at default."""
+    accrual = rate * periods.accrual_rate
+    coupon = rate * periods.fraction
+    return Leg.over(periods.edges, periods.paid, coupon=coupon, on_default=accrual * periods.lead, accrual=accrual)
+
+
+def bond_leg(periods: Periods, rate: Column, face: float = 1.0, exposure: Exposure = "debt") -> Leg:
+    """Coupons, and the face at maturity. Only the face is recovered under recovery of par."""
+    return Leg.over(
+        periods.edges,
+        periods.paid,
+        exposure,
+        coupon=rate * periods.fraction,
+        principal=face * periods.last,
+        recovered=face * periods.live * (exposure == "debt"),
+    )

@@ -1,0 +1,83 @@
+"""Business days."""
+
+import datetime
+from functools import cache
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from jaxcredit.dates.days import Days, to_day
+
+NONE, WEEKENDS = "none", "weekends"
+_USD_CDS = "weekends and Juneteenth rolls"
+_YEARS = range(1980, 2100)
+CALENDARS = (NONE, WEEKENDS, "US", "UK", "TARGET", "Tokyo", "Zurich", "Sydney", "Toronto")
+CALENDAR_SYNONYMS = {
+    "unadjusted": NONE,
+    "weekends only": WEEKENDS,
+    "New York": "US",
+    "NYC": "US",
+    "USD": "US",
+    "London": "UK",
+    "GB": "UK",
+    "GBP": "UK",
+    "EUR": "TARGET",
+    "ECB": "TARGET",
+    "JP": "Tokyo",
+    "Japan": "Tokyo",
+    "JPY": "Tokyo",
+}
+
+
+def _holidays(name: str) -> list[datetime.date]:
+    if name in (NONE, WEEKENDS):
+        return []
+    if name == _USD_CDS:
+        rolls = (datetime.date(year, 6, 20) for year in range(2022, 2300))
+        return [date for date in rolls if date.weekday() == 0]
+
+    import holidays
+
+    if name == "TARGET":
+        return list(holidays.financial_holidays("XECB", years=_YEARS))
+    if name == "Tokyo":
+        return list(holidays.country_holidays("JP", years=_YEARS, categories=("public", "bank")))
+    country, region = {
+        "US": ("US", None),
+        "UK": ("GB", "ENG"),
+        "Zurich": ("CH", "ZH"),
+        "Sydney": ("AU", "NSW"),
+        "Toronto": ("CA", "ON"),
+    }[name]
+    return list(holidays.country_holidays(country, subdiv=region, years=_YEARS))
+
+
+@cache
+def _calendar(name: str) -> np.busdaycalendar:
+    return np.busdaycalendar("1111111" if name == NONE else "1111100", _holidays(name))
+
+
+def cds_calendar(currency: str, today: int) -> str:
+    """The calendar of a standard CDS traded on `today`."""
+    if currency == "JPY":
+        return "Tokyo"
+    if currency == "USD" and today >= to_day(datetime.date(2022, 6, 1)):
+        return _USD_CDS
+    return WEEKENDS
+
+
+def advance(
+    names: NDArray[np.str_],
+    days: ArrayLike,
+    business_days: int = 0,
+    roll: Literal["following", "preceding", "modifiedfollowing"] = "following",
+) -> Days:
+    """Roll `days` to a business day and then move on, with a calendar named for each row."""
+    moved = np.array(days, dtype=np.int64)
+    for name in set(names.tolist()):
+        rows = names == name
+        dates = moved[rows].astype("datetime64[D]")
+        shifted = np.busday_offset(dates, business_days, roll, busdaycal=_calendar(name))
+        moved[rows] = shifted.astype(np.int64)
+    return moved

@@ -1,0 +1,1 @@
+"""Contract terms, each turned into a claim. There are no numerics here."""

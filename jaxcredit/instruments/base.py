@@ -1,0 +1,131 @@
+"""What every trade type has, and what a new one must supply."""
+
+import abc
+import datetime
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any, ClassVar, NamedTuple
+
+import equinox as eqx
+import numpy as np
+
+from jaxcredit.claims.claim import Claim
+from jaxcredit.dates.days import Floats, to_day
+from jaxcredit.dates.when import DATE, YEARS, Clock
+from jaxcredit.errors import InputError
+from jaxcredit.instruments.terms import Terms, convert, declared, one_row, term
+from jaxcredit.tables.cells import CALENDAR, Choice, Moment, Number, Schedule
+
+SIDE = Choice(("buy", "sell"), {"long": "buy", "short": "sell", "buyer": "buy", "seller": "sell"})
+NOTIONAL = Number(0, 1e18)
+POSITION = ("side", "notional")  # the terms that scale a contract and do not shape it
+
+
+class Problem(NamedTuple):
+    """Contracts whose terms cannot stand, the column to blame and the cause."""
+
+    rows: np.ndarray
+    column: str
+    cause: str
+
+
+class Resolved(NamedTuple):
+    """Contracts as a claim with a leading axis, and figures known without a model."""
+
+    claim: Claim
+    facts: Mapping[str, Any] = {}
+
+
+class Priced(NamedTuple):
+    """What `Instrument.report` may use. Values are per unit notional, bought, one per trade."""
+
+    value: Floats
+    legs: Floats  # (trades, legs), before their weights
+    weights: Floats
+    facts: Mapping[str, Floats]
+    notional: Floats
+    sign: Floats
+    discount: Callable[[Floats], Floats]
+
+
+class Instrument(eqx.Module):
+    """A trade. Its keywords are the columns of its type, and its amounts are pytree leaves.
+
+    The class methods work on the terms of many trades at once, so a book and a single instrument
+    go through the same code.
+    """
+
+    maturity: Any = term(Moment(), required=True)
+    start: Any = term(Moment())
+    calendar: Any = term(CALENDAR)
+    side: Any = term(SIDE, "buy")
+    notional: Any = term(NOTIONAL, 1.0)
+
+    type_name: ClassVar[str]
+    rolls_like_cds: ClassVar[bool] = False  # tenors mean standard maturities; dates follow ISDA
+    embeds_option: ClassVar[bool] = True  # its option is a part of it, and not the whole
+    is_standard: ClassVar[bool] = False  # when dated, the market prices its legs by the ISDA model
+
+    def __init__(self, **keywords: Any) -> None:
+        terms = declared(type(self))
+        if unknown := [name for name in keywords if name not in terms]:
+            raise TypeError(f"{type(self).__name__} has no term {unknown[0]!r}; its terms are {', '.join(terms)}")
+        for name, (cell, default, required) in terms.items():
+            value = default if keywords.get(name) is None else keywords[name]
+            if required and value is None:
+                raise TypeError(f"{type(self).__name__} needs {name!r}")
+            setattr(self, name, convert(name, cell, value))
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        cls.__init__ = Instrument.__init__  # type: ignore[method-assign]
+
+    def terms(self, date: datetime.date | None, currency: str) -> Terms:
+        """This one contract's terms on a market date. Raises `InputError` if they cannot stand."""
+        columns = {name: one_row(term.cell, getattr(self, name)) for name, term in declared(type(self)).items()}
+        times = [getattr(column.distinct, "when", column.distinct) for column in columns.values()]
+        textbook = self.maturity.kind == YEARS
+        if date is None and (not textbook or any(np.any(getattr(t, "kind", 0) == DATE) for t in times)):
+            raise InputError("dates and tenors need a model with a date; give bare years, or Model(date=...)")
+        terms = Terms(columns, Clock(to_day(date) if date else 0, textbook, self.rolls_like_cds), currency)
+        for rows, column, cause in self.problems(terms):
+            if rows.any():
+                raise InputError(f"{column}: {cause}")
+        return terms
+
+    @classmethod
+    def problems(cls, terms: Terms) -> Iterator[Problem]:
+        """Terms that contradict each other or the market date. Amounts may be traced here."""
+        maturity = terms.time("maturity")
+        yield Problem(maturity <= 0, "maturity", "it is not after the market date")
+        yield Problem(terms.time("start") >= maturity, "start", "it is not before the maturity")
+        for name, (cell, _, _) in declared(cls).items():
+            if isinstance(cell, Schedule):
+                yield Problem(~getattr(terms, name).in_order(terms.clock), name, "its times repeat or are out of order")
+
+    @classmethod
+    def variant(cls, terms: Terms) -> np.ndarray:
+        """A number for each contract, the same for those whose claims have the same structure."""
+        return np.zeros(len(terms), dtype=int)
+
+    @classmethod
+    def needs_spread_volatility(cls, terms: Terms) -> bool:
+        """Whether this variant is an option on spreads."""
+        return False
+
+    @classmethod
+    def share(cls, terms: Terms) -> tuple[Terms, Any]:
+        """Terms that more trades of one variant have in common, and each trade's weights on the legs.
+
+        `None` gives every leg a weight of one.
+        """
+        return terms, None
+
+    @classmethod
+    @abc.abstractmethod
+    def resolve(cls, terms: Terms) -> Resolved:
+        """The claims of contracts of one variant, whose terms went through `share`."""
+
+    @classmethod
+    def report(cls, priced: Priced) -> dict[str, Floats]:
+        """The type's own result columns."""
+        return {}

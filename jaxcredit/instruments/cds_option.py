@@ -1,0 +1,89 @@
+"""Options to enter a credit default swap."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from jaxcredit.claims.claim import HOLDER, Claim, Option
+from jaxcredit.claims.leg import Leg, fee_leg, protection_leg
+from jaxcredit.dates.days import YEAR
+from jaxcredit.dates.when import DATE, When
+from jaxcredit.instruments.base import Instrument, Problem, Resolved
+from jaxcredit.instruments.cds import cds_periods
+from jaxcredit.instruments.rights import EXERCISE, style_number, until_expiry
+from jaxcredit.instruments.terms import Terms, term
+from jaxcredit.tables.cells import DAY_COUNT, SPREAD, YES_NO, Choice, Frequency, Moment
+
+PAYER_RECEIVER = Choice(("payer", "receiver"), {"pay": "payer", "receive": "receiver"})
+
+
+def expiry_time(terms: Terms) -> np.ndarray:
+    """Years to expiry. A tenor here counts from the market date, and does not roll as a CDS does."""
+    if terms.clock.textbook:
+        return terms.time("expiry")
+    return (terms.expiry.days(terms.clock.today) - terms.clock.today) / YEAR
+
+
+def expiry_problems(terms: Terms) -> Iterator[Problem]:
+    """An option must expire from the market date on, and before its underlying matures."""
+    expiry = expiry_time(terms)
+    yield Problem(expiry < 0, "expiry", "it is before the market date")
+    yield Problem(expiry >= terms.time("maturity"), "expiry", "it is not before the maturity")
+
+
+class CdsOption(Instrument):
+    """The right to buy (`payer`) or sell (`receiver`) protection until `maturity`.
+
+    The swap runs from exercise, with the `strike` as its coupon and no upfront. A default before
+    exercise ends the option. If `knock_out` is `no`, a payer then receives the loss at `expiry`.
+    `exercise` is `european`, `bermudan` (also on the coupon dates before expiry) or `american`.
+    """
+
+    expiry: Any = term(Moment(), required=True)
+    strike: Any = term(SPREAD, required=True)
+    option: Any = term(PAYER_RECEIVER, required=True)
+    knock_out: Any = term(YES_NO, "yes")
+    exercise: Any = term(EXERCISE, "european")
+    frequency: Any = term(Frequency(), 4)
+    day_count: Any = term(DAY_COUNT, "ACT/360")
+
+    type_name = "cds_option"
+    rolls_like_cds = True
+    embeds_option = False
+
+    @classmethod
+    def problems(cls, terms: Terms) -> Iterator[Problem]:
+        yield from super().problems(terms)
+        yield from expiry_problems(terms)
+        yield Problem(terms.start.given, "start", "the swap starts at exercise, so leave this empty")
+
+    @classmethod
+    def variant(cls, terms: Terms) -> np.ndarray:
+        return 2 * style_number(terms.exercise) + ((terms.knock_out == "no") & (terms.option == "payer"))
+
+    @classmethod
+    def needs_spread_volatility(cls, terms: Terms) -> bool:
+        return True
+
+    @classmethod
+    def resolve(cls, terms: Terms) -> Resolved:
+        style, expiry = terms.exercise[0], expiry_time(terms)
+        start = terms.expiry if style == "european" else terms.start
+        if style == "european" and not terms.clock.textbook:
+            start = When(np.full(len(terms), DATE, np.int8), terms.expiry.days(terms.clock.today) + 1.0)
+        periods = cds_periods(terms, start=start)
+        swap = protection_leg(periods).plus(fee_leg(periods, -terms.strike[:, None]))
+        # Entering within a period rebates the fee accrued so far, which is what a clean right pays.
+        right = until_expiry(style, expiry, periods, 0.0, HOLDER, clean=True)
+        option = Option(swap.scaled(np.where(terms.option == "payer", -1.0, 1.0)[:, None]), (right,))
+        if not cls.variant(terms)[0] % 2:
+            return Resolved(Claim((), option))
+        return Resolved(Claim((front_end_protection(expiry, at_default=style == "american"),), option))
+
+
+def front_end_protection(expiry: np.ndarray, *, at_default: bool) -> Leg:
+    """The loss from a default before expiry."""
+    edges = np.stack([0 * expiry, expiry], axis=1)
+    exposure = "knock_out" if at_default else "deferred"
+    return Leg.over(edges, edges[:, 1:], exposure, on_default=1.0, recovered=-1.0)

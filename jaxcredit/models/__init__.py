@@ -1,0 +1,1 @@
+"""Factor dynamics, recovery, and the model families."""

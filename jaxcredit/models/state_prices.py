@@ -1,0 +1,135 @@
+r"""An issuer's curves once volatility and correlation are taken into account.
+
+Two things part them from the ISDA model's, and both are smooth in time:
+
+- With correlation, survival and discounting lean on the same states, so the discounted rate of
+  default is the hazard plus a *gap*: the mean short rate under default-free state prices less the
+  mean under risky ones.
+- With market-value recovery, debt and zero-recovery zeros are different moments of one random
+  integral, so the hazard of one exceeds that of the other.
+
+One forward pass over the lattice gives both. The hazard curve is then solved again so that the
+quoted contracts keep their prices, and since that moves the gap a little, the two steps repeat.
+"""
+
+import dataclasses
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import lax
+from jaxtyping import Array, Float
+
+from jaxcredit.curves.credit_quotes import bootstrap_hazard
+from jaxcredit.curves.risky import IssuerCurves, RiskyCurve
+from jaxcredit.lattice.fit import Fit, fit
+from jaxcredit.lattice.geometry import Geometry
+from jaxcredit.lattice.grid import Grid, Scheme
+from jaxcredit.lattice.spans import END
+from jaxcredit.models.gaussian_moments import loading, shock_integral
+from jaxcredit.models.model import Model
+from jaxcredit.numerics.special import ratio
+from jaxcredit.numerics.steps import Steps
+
+_STAGE_ENDS = (10.0, 40.0)  # years; beyond them both corrections stay at their last values
+_ROUNDS = 3  # each round cuts the disagreement between hazard and gap about fifty times
+
+
+class _Corrections(NamedTuple):
+    """Per span, for the knock-out curve and then for the debt curve if there is one."""
+
+    hazard: Float[Array, "spans curves"]
+    gap: Float[Array, "spans curves"]
+
+
+def needs_state_prices(model: Model) -> bool:
+    """Whether the dynamics can move the value of a leg at all."""
+    return model.intensity is not None and (model.rate is not None or model.recovery_model == "market_value")
+
+
+def is_gaussian(model: Model) -> bool:
+    """Whether the closed forms of two Hull-White factors apply."""
+    normal = all(factor is None or not factor.lognormal for factor in (model.rate, model.intensity))
+    return normal and (model.recovery_model != "market_value" or model.recovery.is_constant)
+
+
+def span_losses(grid: Grid, curves: list[RiskyCurve]) -> Float[Array, "slices curves"]:
+    """The mean loss of each curve over each span."""
+    edges = grid.edges
+    lengths = jnp.diff(edges)
+    shortfalls = [Steps(curve.breaks, curve.loss - curve.loss[0]).integral(edges) for curve in curves]
+    means = [curve.loss[0] + ratio(jnp.diff(part), lengths) for curve, part in zip(curves, shortfalls, strict=True)]
+    return jnp.stack(means, axis=1)
+
+
+def fit_to_curves(geometry: Geometry, curves: list[RiskyCurve]) -> Fit:
+    """The lattice that reprices the first curve's zeros, with the others' carried along."""
+    ends = geometry.grid.edges[1:]
+    discount = curves[0].discount(ends)
+    return fit(geometry, discount, discount * curves[0].survival(ends), span_losses(geometry.grid, curves))
+
+
+def model_curves(model: Model, steps: int, scheme: Scheme, *, closed_form: bool) -> IssuerCurves:
+    """The curves on which every leg has its value in the model."""
+    if not needs_state_prices(model):
+        return model.independent_curves()
+    grid = Grid(jnp.array(_STAGE_ENDS), (max(steps // 2, 1),) * 2, scheme)
+    # The last span is only half a step long, or empty, so the one before it carries on instead.
+    cuts = grid.edges[1:-2]
+    no_hazard = Steps(model.hazard.forward.breaks, jnp.zeros_like(model.hazard.rates))
+    base = IssuerCurves.independent(model.discount.forward, no_hazard, model.recovery, model.recovery_model, cuts)
+    starts = base.knock_out.starts
+    on_debt = model.quoted_by == "debt" and base.debt is not None
+    # Under market-value recovery, debt alone fixes the debt curve with no help from the lattice.
+    anchors = None if on_debt else model.anchors
+    targets = anchors and anchors.values(model.independent_curves())
+
+    def improve(state: tuple[IssuerCurves, Array], _: None) -> tuple[tuple[IssuerCurves, Array], None]:
+        hazards = state[1]
+        if closed_form:
+            found = _gaussian(model, grid, on_debt)
+        else:
+            found = _from_lattice(model, grid, base.shifted(Steps(no_hazard.breaks, hazards)(starts)), on_debt)
+        corrected = _corrected(base, cuts, found)
+        if anchors is not None and targets is not None:
+            hazards, residuals = bootstrap_hazard(anchors, targets, model.hazard.times, corrected)
+            hazards = jnp.where(jnp.abs(residuals) < 1e4 * jnp.finfo(residuals.dtype).eps, hazards, jnp.nan)
+        return (corrected, hazards), None
+
+    rounds = 1 if closed_form or anchors is None else _ROUNDS
+    (corrected, hazards), _ = lax.scan(improve, (base, model.hazard.rates), length=rounds)
+    return corrected.shifted(Steps(no_hazard.breaks, hazards)(starts))
+
+
+def _corrected(base: IssuerCurves, cuts: Array, found: _Corrections) -> IssuerCurves:
+    def correct(curve: RiskyCurve, k: int) -> RiskyCurve:
+        hazard, gap = (Steps(cuts, column[:-1, k])(curve.starts) for column in found)
+        return dataclasses.replace(curve, hazard=hazard, intensity=hazard + gap)
+
+    return IssuerCurves(correct(base.knock_out, 0), base.debt and correct(base.debt, 1), base.recovery_model)
+
+
+def _from_lattice(model: Model, grid: Grid, curves: IssuerCurves, on_debt: bool) -> _Corrections:
+    order = slice(None, None, -1 if on_debt else 1)  # the curve being fitted goes first
+    both = [curve for curve in (curves.knock_out, curves.debt) if curve is not None][order]
+    fitted = fit_to_curves(Geometry(grid, (model.rate, model.intensity), model.correlation), both)
+    exposure = span_losses(grid, both) * jnp.diff(grid.edges)[:, None]
+    survival = fitted.prices[..., END] / both[0].discount(grid.edges[1:])[:, None]
+    hazard = ratio(-jnp.diff(jnp.log(survival), axis=0, prepend=0.0), exposure)
+    return _Corrections((hazard - hazard[:, :1])[:, order], ratio(fitted.rate_gap, exposure)[:, order])
+
+
+def _gaussian(model: Model, grid: Grid, on_debt: bool) -> _Corrections:
+    rate, intensity, edges = model.rate, model.intensity, grid.edges
+    assert intensity is not None
+    gap = jnp.zeros(edges.size - 1)
+    if rate is not None:
+        middles = (edges[1:] + edges[:-1]) / 2
+        gap = model.correlation * shock_integral(
+            rate, intensity, middles, lambda u: jnp.exp(-rate.mean_reversion * u) * loading(intensity, u)
+        )
+    if model.recovery_model != "market_value":
+        return _Corrections(jnp.zeros_like(gap)[:, None], gap[:, None])
+    variance = shock_integral(intensity, intensity, edges, lambda u: loading(intensity, u) ** 2)
+    losses = jnp.stack([jnp.ones(()), 1 - model.recovery.values[0]])
+    excess = (losses[int(on_debt)] - losses) / 2 * ratio(jnp.diff(variance), jnp.diff(edges))[:, None]
+    return _Corrections(excess, jnp.stack([gap, gap], axis=1))

@@ -1,0 +1,1 @@
+"""Small array tools that every layer shares: roots, step functions and safe exponentials."""

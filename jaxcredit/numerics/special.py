@@ -1,0 +1,42 @@
+"""Ratios of exponentials whose values and derivatives stay accurate through zero."""
+
+from math import factorial
+
+import jax.numpy as jnp
+from jaxtyping import Array, ArrayLike
+
+# Below this size the closed forms cancel in their derivatives, while eight terms of the series
+# are exact to rounding.
+_SMALL = 0.03
+_TERMS = range(8)
+
+
+def _series(x: Array, coefficients: list[float]) -> Array:
+    total = jnp.zeros_like(x)
+    for coefficient in reversed(coefficients):
+        total = coefficient - x * total
+    return total
+
+
+def mean_decay(x: ArrayLike) -> Array:
+    r"""$\int_0^1 e^{-xu} du = (1 - e^{-x}) / x$."""
+    x = jnp.asarray(x)
+    small = jnp.abs(x) < _SMALL
+    safe = jnp.where(small, 1.0, x)
+    series = _series(jnp.where(small, x, 0.0), [1 / factorial(k + 1) for k in _TERMS])
+    return jnp.where(small, series, -jnp.expm1(-safe) / safe)
+
+
+def moment_decay(x: ArrayLike) -> Array:
+    r"""$\int_0^1 u e^{-xu} du$."""
+    x = jnp.asarray(x)
+    small = jnp.abs(x) < _SMALL
+    safe = jnp.where(small, 1.0, x)
+    series = _series(jnp.where(small, x, 0.0), [(k + 1) / factorial(k + 2) for k in _TERMS])
+    return jnp.where(small, series, (-jnp.expm1(-safe) / safe - jnp.exp(-safe)) / safe)
+
+
+def ratio(numerator: ArrayLike, denominator: ArrayLike) -> Array:
+    """A quotient that is zero, with finite derivatives, where the denominator is zero."""
+    zero = jnp.asarray(denominator) == 0
+    return jnp.where(zero, 0.0, numerator / jnp.where(zero, 1.0, denominator))

@@ -1,0 +1,60 @@
+"""Piecewise-constant functions of time."""
+
+from collections.abc import Mapping
+from typing import Self
+
+import equinox as eqx
+import jax.numpy as jnp
+from jaxtyping import Array, ArrayLike, Float
+
+FOREVER = 1e6  # years; a finite stand-in for infinity, which would put NaN in derivatives
+
+
+class Steps(eqx.Module):
+    """A function that takes `values[k]` between `breaks[k - 1]` and `breaks[k]`.
+
+    The first value holds from the beginning and the last for ever.
+    """
+
+    breaks: Float[Array, " pieces-1"]
+    values: Float[Array, " pieces"]
+
+    @classmethod
+    def of(cls, value: "Steps | Mapping[float, ArrayLike] | ArrayLike") -> Self:
+        """From a constant, or from `{year: value}` with each value holding from its year on."""
+        if isinstance(value, Steps):
+            return cls(value.breaks, value.values)
+        if isinstance(value, Mapping):
+            years = sorted(value)
+            values = jnp.asarray([value[year] for year in years], dtype=float)
+            return cls(jnp.asarray(years[1:], dtype=float), values)
+        return cls(jnp.zeros(0), jnp.asarray(value, dtype=float).reshape(1))
+
+    @property
+    def is_constant(self) -> bool:
+        """Whether there is one piece. This is a matter of shape, so it is known under `jit`."""
+        return self.values.shape[-1] == 1
+
+    def spans(self) -> tuple[Float[Array, " pieces"], Float[Array, " pieces"]]:
+        """Where each piece starts and ends."""
+        bounds = jnp.concatenate([jnp.zeros(1), self.breaks, jnp.full(1, FOREVER)])
+        return bounds[:-1], bounds[1:]
+
+    def __call__(self, t: ArrayLike) -> Array:
+        """The value that holds from `t` on."""
+        return self.values[position(self.breaks, t)]
+
+    def integral(self, t: ArrayLike) -> Array:
+        """The integral from zero to `t`."""
+        starts, ends = self.spans()
+        at_starts = jnp.cumulative_sum((self.values * (ends - starts))[:-1], include_initial=True)
+        k = position(self.breaks, t)
+        return at_starts[k] + self.values[k] * (t - starts[k])
+
+
+def position(breaks: Float[Array, " breaks"], t: ArrayLike) -> Array:
+    """How many of the sorted `breaks` are at or before `t`."""
+    if breaks.shape[-1] == 0:
+        return jnp.zeros(jnp.shape(t), jnp.int32)
+    method = "compare_all" if breaks.shape[-1] <= 64 else "scan_unrolled"
+    return jnp.searchsorted(breaks, jnp.asarray(t), side="right", method=method)

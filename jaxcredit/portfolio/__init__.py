@@ -1,0 +1,1 @@
+"""The market and the book: checking, grouping, padding and running in chunks."""

@@ -1,0 +1,141 @@
+"""A table of trades, checked and gathered into batches of claims."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from jaxcredit.claims.claim import Claim
+from jaxcredit.claims.padding import padded, sizes
+from jaxcredit.dates.days import Floats, to_day
+from jaxcredit.dates.when import YEARS, Clock
+from jaxcredit.instruments.base import NOTIONAL, POSITION, SIDE, Instrument
+from jaxcredit.instruments.registry import TYPES
+from jaxcredit.instruments.terms import Terms, declared
+from jaxcredit.portfolio.market import Market
+from jaxcredit.portfolio.runner import take
+from jaxcredit.tables.cells import Choice, Text, suggestion
+from jaxcredit.tables.table import Rows, Table, distinct_rows, groups
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+TRADE_COLUMNS = ("id", "type", "issuer", "notional", "maturity")
+# Ignoring one of these would price another contract than the one that was meant.
+_RIGHTS = ("calls", "puts", "cancel_from", "expiry", "strike")
+_BLOCK = 16_384  # distinct contracts resolved at once, which bounds the host's memory
+
+
+class Batch(NamedTuple):
+    """Trades on issuers of one family whose claims have one structure and size."""
+
+    kind: type[Instrument]
+    terms: Terms  # of the distinct contracts
+    claim: Claim
+    facts: dict[str, Any]
+    family: int
+    rows: Rows  # of the book
+    contract: np.ndarray  # for each trade, its row of `claim`
+    member: np.ndarray  # for each trade, its issuer's row in the family
+    weights: Floats  # (trades, legs)
+
+
+class Book:
+    """The columns that all trades have. Failed rows are recorded in `table`."""
+
+    def __init__(self, trades: "pd.DataFrame", market: Market) -> None:
+        self.market = market
+        self.table = table = Table(trades, "trades", TRADE_COLUMNS)
+        self.kinds = table.parse("type", Choice(tuple(TYPES)), required=True)
+        self.names = table.parse("issuer", Text(), required=True)
+        sides = table.parse("side", SIDE, default="buy")
+        self.sign = np.where(sides.distinct == "buy", 1.0, -1.0)[sides.codes]
+        self.notional = table.parse("notional", NOTIONAL, required=True).values
+        self._check_ids()
+
+        issuers = [market._issuers.get(name) for name in self.names.distinct]
+        self.currencies = np.array([issuer.currency if issuer else "" for issuer in issuers], dtype=object)
+        places = np.array([(issuer.family, issuer.member) if issuer else (-1, -1) for issuer in issuers])
+        self.family, self.member = places[self.names.codes].T
+        causes = [
+            issuer.error if issuer else f"the market has no issuer {name!r}{suggestion(name, market._issuers) if k < 200 else ''}"
+            for k, (name, issuer) in enumerate(zip(self.names.distinct, issuers, strict=True))
+        ]
+        lost = np.flatnonzero(self.family < 0)
+        table.fail(lost, "issuer", lambda k: causes[self.names.codes[lost[k]]])
+
+    def batches(self) -> Iterator[Batch]:
+        """Every sound trade, once. Unsound terms are found, and recorded, on the way."""
+        good = np.flatnonzero(self.table.good)
+        number = np.unique(self.kinds.distinct, return_inverse=True)[1][self.kinds.codes]
+        for part in groups(number[good]):
+            rows = good[part]
+            yield from self._of_type(TYPES[self.kinds.distinct[self.kinds.codes[rows[0]]]], rows)
+
+    def _check_ids(self) -> None:
+        ids = self.table.cells("id")
+        blank = (ids.isna() | (ids == "")).to_numpy()
+        self.table.fail(np.flatnonzero(blank), "id", "a value is needed")
+        if not ids.is_unique:
+            repeated = np.flatnonzero(ids.duplicated(keep=False).to_numpy())
+            self.table.fail(repeated, "id", lambda k: f"{str(ids.iloc[repeated[k]])!r} is the id of more than one trade")
+
+    def _of_type(self, kind: type[Instrument], rows: Rows) -> Iterator[Batch]:
+        table, own = self.table, declared(kind)
+        for name in _RIGHTS:
+            if name not in own:
+                table.fail(rows[table.filled(name, rows)], name, f"a {kind.type_name} has no such term")
+        columns = {
+            name: table.parse(name, cell, rows, default=default, required=required)
+            for name, (cell, default, required) in own.items()
+            if name not in POSITION
+        }
+        maturity = columns["maturity"]
+        textbook = (maturity.distinct.kind == YEARS)[maturity.codes]
+        sound = np.flatnonzero(table.good[rows])
+        for part in groups(textbook[sound], self.family[rows[sound]]):
+            chosen = sound[part]
+            clock = Clock(to_day(self.market.date), bool(textbook[chosen[0]]), kind.rolls_like_cds)
+            currency = self.market._families[self.family[rows[chosen[0]]]].currency.name
+            yield from self._checked(kind, Terms(columns, clock, currency).take(chosen), rows[chosen])
+
+    def _checked(self, kind: type[Instrument], terms: Terms, rows: Rows) -> Iterator[Batch]:
+        first, same = _distinct(terms)
+        distinct = terms.take(first)
+        for failed, column, cause in kind.problems(distinct):
+            if failed.any():
+                self.table.fail(rows[failed[same]], column, cause)
+        sound = np.flatnonzero(self.table.good[rows])
+        # Long contracts go apart, so that they do not widen the arrays of all the others.
+        length = np.log2(np.maximum(distinct.time("maturity"), 16.0)).astype(int)
+        for part in groups(kind.variant(distinct)[same[sound]], length[same[sound]]):
+            yield from self._resolved(kind, terms.take(sound[part]), rows[sound[part]])
+
+    def _resolved(self, kind: type[Instrument], terms: Terms, rows: Rows) -> Iterator[Batch]:
+        terms, weights = kind.share(terms)
+        first, contract = _distinct(terms)
+        for block in groups(contract // _BLOCK):
+            offset = contract[block[0]] // _BLOCK * _BLOCK
+            distinct = terms.take(first[offset : offset + _BLOCK])
+            claim, facts = kind.resolve(distinct)
+            size = sizes(claim)
+            for part in groups(size[contract[block] - offset]):
+                trades = block[part]
+                kept = np.flatnonzero(size == size[contract[trades[0]] - offset])
+                renumbered = np.zeros(len(size), dtype=int)
+                renumbered[kept] = np.arange(kept.size)
+                yield Batch(
+                    kind,
+                    distinct.take(kept),
+                    padded(take(claim, kept)),
+                    take(dict(facts), kept),
+                    int(self.family[rows[trades[0]]]),
+                    rows[trades],
+                    renumbered[contract[trades] - offset],
+                    self.member[rows[trades]],
+                    np.ones((trades.size, len(claim.legs))) if weights is None else weights[trades],
+                )
+
+
+def _distinct(terms: Terms) -> tuple[Rows, np.ndarray]:
+    return distinct_rows(*(column.codes for column in terms.columns.values()))

@@ -1,0 +1,141 @@
+"""Each currency's rate quotes and short-rate dynamics, checked and bootstrapped."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import jax
+import numpy as np
+
+from jaxcredit.claims.padding import bucket
+from jaxcredit.curves.rate_quotes import (
+    RATE_INSTRUMENTS,
+    RateContracts,
+    RateQuote,
+    accrual_schedule,
+    bootstrap_discount,
+)
+from jaxcredit.dates.days import Floats
+from jaxcredit.dates.when import Time
+from jaxcredit.errors import InputError
+from jaxcredit.models.dynamics import Dynamics
+from jaxcredit.numerics.steps import Steps
+from jaxcredit.portfolio.dynamics_cells import parse_dynamics
+from jaxcredit.tables.cells import DAY_COUNT, RATE, Choice, Frequency, Moment, Number, Text, suggestion
+from jaxcredit.tables.table import Rows, Table, groups
+
+TOLERANCE = 1e-11  # on the price of a quoted contract, per unit notional
+RATE_COLUMNS = ("currency", "instrument", "tenor", "quote")
+_SETTINGS = ("dynamics", "mean_reversion", "volatility")
+_DISCOUNT_FACTOR = Number(1e-12, 2)
+_bootstrap = jax.jit(bootstrap_discount)
+
+
+class CurrencyCode(Text):
+    """A currency, in capitals."""
+
+    def parse(self, value: Any, unit: str = "") -> str:
+        return super().parse(value).upper()
+
+
+@dataclass
+class Currency:
+    """A currency's inputs in order of maturity, or the `error` that leaves it without a curve."""
+
+    name: str
+    error: str = ""
+    rows: Rows = field(default_factory=lambda: np.zeros(0, dtype=int))
+    quotes: Floats = field(default_factory=lambda: np.zeros(0))
+    contracts: Any = None
+    forward: Any = None  # the bootstrapped `Steps`, with NumPy leaves
+    dynamics: tuple[type[Dynamics], float, Steps] | None = None
+    lattice_error: str = ""  # why the dynamics cannot be used, though the curve can
+
+    def discount(self, t: Floats) -> Floats:
+        """Discount factors, on the host."""
+        knots = np.concatenate([[0.0], self.forward.breaks, [1e4]])
+        logs = np.append(0.0, np.cumsum(self.forward.values * np.diff(knots)))
+        return np.exp(-np.interp(t, knots, logs))
+
+
+def parse_currencies(table: Table, settings: Mapping[str, Any], source: str, today: int) -> dict[str, Currency]:
+    """The currencies of `rates.csv`, with their sections of `market.toml`."""
+    everything = np.arange(len(table))
+    names = table.parse("currency", CurrencyCode(), required=True).values
+    if not table.good.all():
+        raise InputError(next(iter(table.errors.values())))
+    instruments = table.parse("instrument", Choice(RATE_INSTRUMENTS), required=True).values
+    tenors = table.parse("tenor", Moment(), required=True).values
+    frequencies = np.nan_to_num(table.parse("frequency", Frequency()).values)
+    day_counts = table.parse("day_count", DAY_COUNT).values
+    quotes = np.zeros(len(table))
+    for cell, rows in ((_DISCOUNT_FACTOR, everything[instruments == "discount"]), (RATE, everything[instruments != "discount"])):
+        quotes[rows] = table.parse("quote", cell, rows, required=True).values
+
+    currencies = {}
+    for rows in groups(np.unique(names, return_inverse=True)[1]):
+        currency = currencies[names[rows[0]]] = Currency(names[rows[0]])
+        terms = [
+            RateQuote(str(instruments[k]), Time(int(tenors.kind[k]), tenors.amount[k]), frequencies[k], str(day_counts[k]))
+            for k in rows
+        ]
+        if table.good[rows].all():
+            _build(currency, table, rows, terms, quotes[rows], today)
+        currency.error = next((table.errors[k] for k in rows.tolist() if k in table.errors), "")
+
+    for name, section in settings.items():
+        if name.upper() not in currencies:
+            raise InputError(f"{source}, [rates.{name}]: {table.source} has no such currency{suggestion(name, currencies)}")
+        _set_dynamics(currencies[name.upper()], section, f"{source}, [rates.{name}]", today)
+    return currencies
+
+
+def _build(currency: Currency, table: Table, rows: Rows, terms: list[RateQuote], quotes: Floats, today: int) -> None:
+    schedules = [accrual_schedule(quote, currency.name, today) for quote in terms]
+    starts, ends = np.array([(times[0], times[-1]) for times, _ in schedules]).T
+    table.fail(rows[ends <= starts], "tenor", "it does not end after it starts")
+    order = np.argsort(ends, kind="stable")
+    rows = rows[order]
+    report_repeats(table, rows, ends[order])
+    if not table.good[rows].all():
+        return
+    shape = int(bucket(len(rows), 24)), int(bucket(max(times.size for times, _ in schedules), 64))
+    currency.contracts = RateContracts.of([terms[k].instrument for k in order], [schedules[k] for k in order], shape)
+    currency.rows, currency.quotes = rows, np.pad(quotes[order], (0, shape[0] - len(rows)))
+    curve, residuals = jax.device_get(_bootstrap(currency.contracts, currency.quotes))
+    currency.forward = curve.forward
+    missed = rows[~(np.abs(residuals[: len(rows)]) < TOLERANCE)]
+    table.fail(missed[:1], "quote", "no discount curve reprices this quote together with the shorter ones")
+
+
+def report_repeats(table: Table, rows: Rows, ends: Floats) -> None:
+    """Fail each of the `rows`, sorted by their `ends`, that matures with the one before it."""
+    repeats = np.flatnonzero(np.diff(ends) == 0)
+    table.fail(rows[repeats + 1], "tenor", lambda k: f"it repeats the maturity in {table.place(rows[repeats[k]], 'tenor')}")
+
+
+class _Section(Table):
+    """A section of `market.toml`, read as a table of one row."""
+
+    def place(self, row: int, column: str) -> str:
+        return f"{self.source}, {column}"
+
+
+def _set_dynamics(currency: Currency, section: Any, source: str, today: int) -> None:
+    import pandas as pd
+
+    if not isinstance(section, Mapping):
+        raise InputError(f"{source}: expected a section with {', '.join(_SETTINGS)}")
+    if unknown := [key for key in section if key not in _SETTINGS]:
+        raise InputError(f"{source}: {unknown[0]!r} is not a setting{suggestion(unknown[0], _SETTINGS)}")
+    table = _Section(pd.DataFrame([dict(section)], index=[0], dtype=object), source)
+    currency.dynamics = parse_dynamics(table, today)[0]
+    currency.error = currency.error or table.errors.get(0, "")
+    if currency.error or currency.dynamics is None or not currency.dynamics[0].lognormal:
+        return
+    negative = np.flatnonzero(currency.forward.values < -TOLERANCE)
+    if negative.size:
+        currency.lattice_error = (
+            f"{source}, dynamics: a lognormal short rate cannot fit negative forward rates, and the curve has "
+            f"{currency.forward.values[negative[0]]:.3%} before {currency.contracts.knots[negative[0]]:.2f} years; use normal dynamics"
+        )

@@ -1,0 +1,158 @@
+"""Issuers, checked and gathered into families whose models have one structure."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+
+from jaxcredit.claims.padding import bucket
+from jaxcredit.curves.credit_quotes import BOND_PRICE, HAZARD, ZERO_SPREAD
+from jaxcredit.curves.risky import RECOVERY_MODELS
+from jaxcredit.errors import InputError
+from jaxcredit.models.dynamics import Dynamics
+from jaxcredit.models.model import Factors, QuotedBy
+from jaxcredit.numerics.steps import Steps
+from jaxcredit.portfolio.credit_table import CreditRows, credit_contracts, parse_credit
+from jaxcredit.portfolio.currencies import Currency, CurrencyCode, report_repeats
+from jaxcredit.portfolio.dynamics_cells import parse_dynamics, schedule_steps, stack_steps
+from jaxcredit.portfolio.inputs import Contracts, Parameters
+from jaxcredit.tables.cells import Choice, Number, Schedule, Text, suggestion
+from jaxcredit.tables.table import Rows, Table, groups
+
+RECOVERY = Number(0, 0.9999, absurd=1.0001)
+CORRELATION = Number(-1, 1)
+_RECOVERY_MODEL = Choice(RECOVERY_MODELS, {"face": "par", "fractional": "market_value", "equivalent": "treasury"})
+_DEFAULT_RECOVERY = 0.4
+
+
+@dataclass
+class Issuer:
+    """An issuer's inputs, or the `error` that leaves it without a model."""
+
+    name: str
+    currency: str = ""
+    error: str = ""
+    rows: Any = ()  # of the credit table, in order of maturity
+    recovery: Any = None
+    recovery_model: str = "par"
+    dynamics: tuple[type[Dynamics], float, Steps] | None = None
+    correlation: float = 0.0
+    family: int = -1
+    member: int = -1  # its row in the family's arrays
+
+
+class Family(NamedTuple):
+    """Issuers of one currency whose inputs stack into arrays, with NumPy leaves."""
+
+    currency: Currency
+    issuers: list[Issuer]
+    parameters: Parameters
+    contracts: Contracts
+
+
+def parse_issuers(
+    credit: Table, table: Table, currencies: Mapping[str, Currency], today: int
+) -> tuple[dict[str, Issuer], list[Family]]:
+    """Every issuer that either table names, and the families of the sound ones."""
+    issuers = _described(table, currencies, today)
+    quotes = parse_credit(credit, today)
+    if nameless := np.flatnonzero(quotes.issuer == "").tolist():
+        raise InputError(credit.errors[nameless[0]])  # it could belong to any issuer's curve
+    for rows in groups(np.unique(quotes.issuer, return_inverse=True)[1]):
+        name = quotes.issuer[rows[0]]
+        issuer = issuers.setdefault(name, Issuer(name, recovery=Steps(np.zeros(0), np.full(1, _DEFAULT_RECOVERY))))  # type: ignore[arg-type]
+        issuer.rows = rows[np.argsort(quotes.maturity[rows], kind="stable")]
+        if credit.good[rows].all():
+            report_repeats(credit, issuer.rows, quotes.maturity[issuer.rows])
+        issuer.error = issuer.error or next((credit.errors[k] for k in rows.tolist() if k in credit.errors), "")
+
+    members = defaultdict(list)
+    for issuer in issuers.values():
+        if not issuer.currency and len(currencies) == 1:
+            issuer.currency = next(iter(currencies))
+        issuer.error = issuer.error or _missing(issuer, credit, table, currencies)
+        if not issuer.error:
+            members[_structure(issuer, quotes)].append(issuer)
+    families = [_family(number, each, quotes, currencies, today) for number, each in enumerate(members.values())]
+    return issuers, families
+
+
+def _described(table: Table, currencies: Mapping[str, Currency], today: int) -> dict[str, Issuer]:
+    rows = np.arange(len(table))
+    names = table.parse("issuer", Text(), required=True).values
+    if not table.good.all():
+        raise InputError(next(iter(table.errors.values())))
+    currency = table.parse("currency", CurrencyCode()).values
+    unknown = rows[[bool(code) and code not in currencies for code in currency]] if len(rows) else rows
+    table.fail(unknown, "currency", lambda k: f"there are no rates for {currency[unknown[k]]!r}{suggestion(currency[unknown[k]], currencies)}")
+    recoveries = table.parse("recovery", Schedule(RECOVERY), default=_DEFAULT_RECOVERY).values
+    recovery = schedule_steps(table, "recovery", rows, recoveries, today)
+    recovery_model = table.parse("recovery_model", _RECOVERY_MODEL, default="par").values
+    dynamics = parse_dynamics(table, today)
+    correlation = table.parse("correlation", CORRELATION, default=0).values
+
+    issuers: dict[str, Issuer] = {}
+    for row, name in enumerate(names):
+        if name in issuers:
+            table.fail(rows[row : row + 1], "issuer", f"{name!r} is listed twice")
+        error = table.errors.get(row, "")
+        issuers[name] = Issuer(name, currency[row], error, (), recovery[row], str(recovery_model[row]), dynamics[row], correlation[row])
+    return issuers
+
+
+def _missing(issuer: Issuer, credit: Table, table: Table, currencies: Mapping[str, Currency]) -> str:
+    if not len(issuer.rows):
+        return f"{credit.source}: there are no quotes for {issuer.name!r}"
+    if not issuer.currency:
+        return f"{table.source}, column currency: {issuer.name!r} needs one of {', '.join(currencies)}"
+    return currencies[issuer.currency].error
+
+
+def _quoted_by(issuer: Issuer, quotes: CreditRows) -> tuple[QuotedBy, bool]:
+    """What the issuer's quotes fix, and whether the dynamics can move their prices."""
+    kinds = set(quotes.kind[issuer.rows].tolist())
+    if min(kinds) < BOND_PRICE:
+        return "cds", True
+    if kinds == {HAZARD} or issuer.recovery_model == "treasury":
+        return "survival", False
+    if issuer.recovery_model == "market_value" and kinds <= {BOND_PRICE, ZERO_SPREAD}:
+        return "debt", False
+    return "survival", True
+
+
+def _structure(issuer: Issuer, quotes: CreditRows) -> tuple:
+    dynamics = issuer.dynamics and (issuer.dynamics[0], issuer.dynamics[2].values.size)
+    return issuer.currency, issuer.recovery_model, issuer.recovery.values.size, dynamics, _quoted_by(issuer, quotes)
+
+
+def _stacked(dynamics: list[Any]) -> Dynamics | None:
+    if dynamics[0] is None:
+        return None
+    kinds, speeds, volatilities = zip(*dynamics, strict=True)
+    return jax.tree.map(np.asarray, kinds[0](np.array(speeds), stack_steps(list(volatilities))))
+
+
+def _family(number: int, issuers: list[Issuer], quotes: CreditRows, currencies: Mapping[str, Currency], today: int) -> Family:
+    first, currency = issuers[0], currencies[issuers[0].currency]
+    layout: Rows = np.full((len(issuers), bucket(max(len(issuer.rows) for issuer in issuers), 8, 2)), -1)
+    for member, issuer in enumerate(issuers):
+        issuer.family, issuer.member = number, member
+        layout[member, : len(issuer.rows)] = issuer.rows
+
+    def repeated(x: np.ndarray) -> np.ndarray:
+        return np.broadcast_to(x, (len(issuers), *x.shape))
+
+    factors = Factors(
+        _stacked([currency.dynamics] * len(issuers)),
+        _stacked([issuer.dynamics for issuer in issuers]),
+        np.array([issuer.correlation for issuer in issuers]),  # type: ignore[arg-type]
+    )
+    credit_quotes = quotes.quote[np.where(layout >= 0, layout, layout[:, :1])]
+    recovery = stack_steps([issuer.recovery for issuer in issuers])
+    parameters = Parameters(repeated(currency.quotes), credit_quotes, recovery, factors)  # type: ignore[arg-type]
+    credit = credit_contracts(quotes, layout, currency.name, today)
+    contracts = Contracts(jax.tree.map(repeated, currency.contracts), credit, first.recovery_model, *_quoted_by(first, quotes))  # type: ignore[arg-type]
+    return Family(currency, issuers, parameters, contracts)

@@ -1,0 +1,108 @@
+"""A market: the quotes and parameters of one day."""
+
+import dataclasses
+import datetime
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxcredit.dates.days import to_date, to_day
+from jaxcredit.dates.when import DATE, parse_time
+from jaxcredit.errors import InputError
+from jaxcredit.models.model import Model
+from jaxcredit.portfolio.credit_table import CREDIT_COLUMNS
+from jaxcredit.portfolio.currencies import RATE_COLUMNS, parse_currencies
+from jaxcredit.portfolio.issuers import parse_issuers
+from jaxcredit.portfolio.models import Models
+from jaxcredit.portfolio.runner import take
+from jaxcredit.tables.cells import suggestion
+from jaxcredit.tables.table import Table
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+SETTINGS_FILE = "market.toml"
+
+
+class Market:
+    """The tables of a market folder, checked. It does not change once it is made.
+
+    `rates`, `credit` and `issuers` have the columns of the files of those names. `dynamics` maps
+    a currency to its section of `market.toml`. A bad row fails only its own issuer or currency,
+    when that is used.
+    """
+
+    def __init__(
+        self,
+        date: datetime.date | str,
+        rates: "pd.DataFrame",
+        credit: "pd.DataFrame | None" = None,
+        issuers: "pd.DataFrame | None" = None,
+        dynamics: Mapping[str, Mapping[str, Any]] | None = None,
+    ) -> None:
+        import pandas as pd
+
+        self.date = _market_date(date)
+        today = to_day(self.date)
+        self._rates = Table(rates, "rates", RATE_COLUMNS)
+        self._credit = Table(pd.DataFrame(columns=CREDIT_COLUMNS) if credit is None else credit, "credit", CREDIT_COLUMNS)
+        self._issuer_table = Table(pd.DataFrame(columns=["issuer"]) if issuers is None else issuers, "issuers", ["issuer"])
+        for table in (self._rates, self._credit, self._issuer_table):
+            table.frame = table.frame.copy()
+        if not len(self._rates):
+            raise InputError(f"{self._rates.source}: there are no quotes")
+        self._currencies = parse_currencies(self._rates, dynamics or {}, SETTINGS_FILE, today)
+        self._dynamics = {name.upper(): dict(section) for name, section in (dynamics or {}).items()}
+        self._issuers, self._families = parse_issuers(self._credit, self._issuer_table, self._currencies, today)
+        self._models = [Models(family, self._credit) for family in self._families]
+
+    @property
+    def rates(self) -> "pd.DataFrame":
+        """A copy of the rate quotes as they were given."""
+        return self._rates.frame.copy()
+
+    @property
+    def credit(self) -> "pd.DataFrame":
+        """A copy of the credit quotes as they were given."""
+        return self._credit.frame.copy()
+
+    @property
+    def issuers(self) -> "pd.DataFrame":
+        """A copy of the issuers' parameters as they were given."""
+        return self._issuer_table.frame.copy()
+
+    @property
+    def dynamics(self) -> dict[str, dict[str, Any]]:
+        """A copy of each currency's short-rate dynamics as they were given."""
+        return {name: dict(section) for name, section in self._dynamics.items()}
+
+    def model(self, issuer: str) -> Model:
+        """The issuer's model, for `value`. Raises `InputError` if its quotes admit no curve."""
+        if issuer not in self._issuers:
+            raise InputError(f"the market has no issuer {issuer!r}{suggestion(str(issuer), self._issuers)}")
+        found = self._issuers[issuer]
+        if found.error:
+            raise InputError(found.error)
+        models = self._models[found.family]
+        with jax.ensure_compile_time_eval():
+            built, errors = models.built(np.array([found.member]))
+        if error := errors[0] or models.family.currency.lattice_error:
+            raise InputError(error)
+        model = jax.tree.map(jnp.asarray, take(built.model, found.member))
+        return dataclasses.replace(model, date=self.date, currency=found.currency)
+
+    def __repr__(self) -> str:
+        return f"Market({self.date}, {', '.join(self._currencies)}, {len(self._issuers)} issuers)"
+
+
+def _market_date(value: object) -> datetime.date:
+    try:
+        time = parse_time(value)
+    except ValueError:
+        time = None
+    if time is None or time.kind != DATE:
+        raise InputError(f"{SETTINGS_FILE}, date: {str(value)!r} is not a date such as 2021-04-22")
+    return to_date(int(time.amount))

@@ -1,0 +1,83 @@
+"""The models and curves of a family of issuers, built when they are first needed and then kept."""
+
+from collections.abc import Callable, Hashable
+from typing import Any
+
+import jax
+import numpy as np
+
+from jaxcredit.curves.risky import IssuerCurves
+from jaxcredit.engines.settings import Settings
+from jaxcredit.engines.single import curves_by
+from jaxcredit.models.model import Model
+from jaxcredit.portfolio.currencies import TOLERANCE
+from jaxcredit.portfolio.inputs import Built, build_model
+from jaxcredit.portfolio.issuers import Family
+from jaxcredit.portfolio.runner import Gather, Kernel, Progress, run
+from jaxcredit.tables.table import Rows, Table
+
+_BOOTSTRAP = Kernel(build_model, 1, 64, "Building curves")
+
+
+def _curves(model: Model, method: str, settings: Settings) -> IssuerCurves:
+    return curves_by(method, model, settings)
+
+
+_CURVES = Kernel(_curves, 1, 64, "Fitting models")
+
+
+class Models:
+    """Results have a row for every member of the family; only those asked for are filled."""
+
+    def __init__(self, family: Family, credit: Table) -> None:
+        self.family, self._credit = family, credit
+        self._kept: dict[Hashable, tuple[Any, np.ndarray]] = {}
+
+    def built(self, members: Rows, progress: Progress | None = None) -> tuple[Built, list[str]]:
+        """The bootstrapped models, and for each of `members` the reason if it has none."""
+
+        def build(rows: Rows) -> Built:
+            family = self.family
+            return run(_BOOTSTRAP, Gather(family.parameters, rows), Gather(family.contracts, rows), progress=progress)
+
+        built = self._fill("built", members, build)
+        unsolved = ~(np.abs(built.credit_residuals[members]) < TOLERANCE)
+        negative = built.model.hazard.rates[members] < -TOLERANCE
+        errors = [""] * len(members)
+        for k in np.flatnonzero(np.any(unsolved | negative, axis=1)):
+            quote = int(np.argmax(unsolved[k] | negative[k]))
+            hazard = None if unsolved[k, quote] else built.model.hazard.rates[members[k], quote]
+            errors[k] = self._explain(int(members[k]), quote, hazard)
+        return built, errors
+
+    def curves(self, members: Rows, method: str, settings: Settings, progress: Progress | None = None) -> IssuerCurves:
+        """The curves of an engine."""
+        model = self.built(members, progress)[0].model
+        options = (method, Settings() if method == "curve" else Settings("auto", settings.steps, settings.scheme))
+        return self._fill(options, members, lambda rows: run(_CURVES, Gather(model, rows), options=options, progress=progress))
+
+    def _fill(self, key: Hashable, members: Rows, compute: Callable[[Rows], Any]) -> Any:
+        size = len(self.family.issuers)
+        kept, done = self._kept.get(key, (None, np.zeros(size, dtype=bool)))
+        missing = np.unique(members[~done[members]])
+        if missing.size:
+            found = compute(missing)
+            if kept is None:
+                kept = jax.tree.map(lambda x: np.zeros((size, *x.shape[1:]), x.dtype), found)
+            for whole, part in zip(jax.tree.leaves(kept), jax.tree.leaves(found), strict=True):
+                whole[missing] = part
+            done[missing] = True
+            self._kept[key] = kept, done
+        return kept
+
+    def _explain(self, member: int, quote: int, hazard: float | None) -> str:
+        issuer = self.family.issuers[member]
+        place = self._credit.place(issuer.rows[min(quote, len(issuer.rows) - 1)], "quote")
+        context = " after the shorter quotes" if quote else ""
+        if hazard is not None:
+            return f"{place}: {issuer.name} has no curve, since this quote needs a negative hazard rate ({hazard:.3%}){context}"
+        recovery = f"{issuer.recovery.values[0]:.4g} under {issuer.recovery_model}"
+        return (
+            f"{place}: {issuer.name} has no curve, since no hazard rate reprices this quote{context}: "
+            f"it is too wide for a recovery of {recovery}"
+        )

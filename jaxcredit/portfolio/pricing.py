@@ -1,0 +1,155 @@
+"""Price a book: each distinct leg, lattice and option once."""
+
+from typing import TYPE_CHECKING, NamedTuple
+
+import jax
+import numpy as np
+
+from jaxcredit.claims.claim import Option
+from jaxcredit.claims.leg import Leg
+from jaxcredit.curves.risky import IssuerCurves
+from jaxcredit.dates.days import Floats
+from jaxcredit.engines import lattice
+from jaxcredit.engines.routes import Route, choose_route
+from jaxcredit.engines.settings import DEFAULT_STEPS, Engine, Settings
+from jaxcredit.instruments.base import Priced
+from jaxcredit.lattice.grid import Scheme
+from jaxcredit.models.model import Factors
+from jaxcredit.portfolio.book import Batch, Book
+from jaxcredit.portfolio.market import Market
+from jaxcredit.portfolio.results import Results
+from jaxcredit.portfolio.runner import Gather, Kernel, Progress, run
+from jaxcredit.tables.table import Rows, distinct_rows, groups
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def _leg_value(leg: Leg, curves: IssuerCurves) -> jax.Array:
+    return curves.value(leg)
+
+
+_LEGS = Kernel(_leg_value, 32, 16, "Pricing legs")
+_FITS = Kernel(lattice.fit_for, 1, 64, "Fitting lattices")
+_OPTIONS = Kernel(lattice.premium, 1, 64, "Rolling back")
+
+
+class Jobs(NamedTuple):
+    """The distinct pairs of a contract and an issuer in a batch, and the pair of each trade."""
+
+    contract: np.ndarray
+    member: np.ndarray
+    of_trade: np.ndarray
+
+
+def price(
+    trades: "pd.DataFrame",
+    market: Market,
+    *,
+    engine: Engine = "auto",
+    steps: int = DEFAULT_STEPS,
+    scheme: Scheme = "second_order",
+    progress: Progress | None = None,
+) -> "pd.DataFrame":
+    """One row of results per trade, in the order and with the index of `trades`.
+
+    A trade that cannot be priced keeps its row, with the place and the cause in `error`.
+    `steps` is the number of lattice steps to each trade's horizon. `progress` is called with what
+    is being done, how many jobs are done and how many there are.
+    """
+    settings = Settings(engine, steps, scheme)
+    book = Book(trades, market)
+    results = Results(book)
+    for whole in book.batches():
+        if routed := route_batch(book, whole, settings, progress):
+            _price_batch(book, *routed, settings, results, progress)
+    return results.frame()
+
+
+def route_batch(book: Book, batch: Batch, settings: Settings, progress: Progress | None) -> tuple[Batch, Route] | None:
+    """The trades of a batch that can be priced, and how. The others are failed in the book."""
+    models = book.market._models[batch.family]
+    members = np.flatnonzero(np.bincount(batch.member))
+    built, errors = models.built(members, progress)
+    route = choose_route(batch.kind, batch.terms, batch.claim, built.model, settings)
+    if route.refusal:
+        book.table.fail(batch.rows, "type", route.refusal)
+    if route.engine != "curve" and models.family.currency.lattice_error:
+        book.table.fail(batch.rows, "issuer", models.family.currency.lattice_error)
+    if any(errors):
+        causes = dict(zip(members.tolist(), errors, strict=True))
+        failed = np.flatnonzero(np.isin(batch.member, members[np.array(errors) != ""]))
+        book.table.fail(batch.rows[failed], "issuer", lambda k: causes[batch.member[failed[k]]])
+    good = book.table.good[batch.rows]
+    if not good.all():
+        batch = batch._replace(
+            rows=batch.rows[good], contract=batch.contract[good], member=batch.member[good], weights=batch.weights[good]
+        )
+    return (batch, route) if good.any() else None
+
+
+def jobs_of(batch: Batch) -> Jobs:
+    """Trades that differ only in size, side or weights share their work."""
+    first, of_trade = distinct_rows(batch.contract, batch.member)
+    return Jobs(batch.contract[first], batch.member[first], of_trade)
+
+
+def _price_batch(book: Book, batch: Batch, route: Route, settings: Settings, results: Results, progress: Progress | None) -> None:
+    models, jobs = book.market._models[batch.family], jobs_of(batch)
+    legs = np.zeros((len(jobs.member), len(batch.claim.legs)))
+    for k, leg in enumerate(batch.claim.legs):
+        curves = models.curves(jobs.member, route.legs, settings, progress)
+        legs[:, k] = run(_LEGS, Gather(leg, jobs.contract), Gather(curves, jobs.member), progress=progress)
+    legs = legs[jobs.of_trade]
+    value = np.einsum("tl,tl->t", legs, batch.weights)
+
+    size = book.sign[batch.rows] * book.notional[batch.rows]
+    columns = {}
+    if batch.claim.option is not None and route.option is not None:
+        curves = models.curves(jobs.member, route.option, settings, progress)
+        factors = models.family.parameters.factors
+        premium = option_values(batch.claim.option, jobs, factors, curves, settings, progress)[jobs.of_trade]
+        value = value + premium
+        columns["option_value"] = size * (premium if batch.kind.embeds_option else value)
+    facts = {name: fact[batch.contract] for name, fact in batch.facts.items()}
+    priced = Priced(value, legs, batch.weights, facts, book.notional[batch.rows], book.sign[batch.rows], models.family.currency.discount)
+    with np.errstate(all="ignore"):
+        results.record(batch.rows, route.engine, {"pv": size * value, **columns, **batch.kind.report(priced)})
+
+
+class Plan(NamedTuple):
+    """One pass over some jobs: their distinct lattices, and the lattice of each job."""
+
+    jobs: Rows
+    weight: float
+    options: tuple  # of `lattice.fit_for`
+    member: np.ndarray
+    ends: Floats
+    lattice: np.ndarray
+
+
+def plans(option: Option, jobs: Jobs, curves: IssuerCurves, settings: Settings) -> list[Plan]:
+    """The passes that the jobs' options need."""
+    ends = lattice.stage_ends(option, settings)
+    grid = np.unique(ends, axis=0, return_inverse=True)[1].ravel()[jobs.contract]
+    american = lattice.is_american(option)[jobs.contract]
+    found = []
+    for part in groups(american):
+        first, shared = distinct_rows(grid[part], jobs.member[part])
+        for steps, weight in lattice.passes(settings, bool(american[part[0]])):
+            options = (lattice.exposure(option, curves), steps, settings.scheme)
+            found.append(Plan(part, weight, options, jobs.member[part[first]], ends[jobs.contract[part[first]]], shared))
+    return found
+
+
+def option_values(
+    option: Option, jobs: Jobs, factors: Factors, curves: IssuerCurves, settings: Settings, progress: Progress | None
+) -> Floats:
+    """The value of each job's option."""
+    total = np.zeros(len(jobs.member))
+    for plan in plans(option, jobs, curves, settings):
+        lattices = Gather(factors, plan.member), Gather(curves, plan.member), Gather(plan.ends, np.arange(len(plan.ends)))
+        fits = run(_FITS, *lattices, options=plan.options, progress=progress)
+        arguments = Gather(option, jobs.contract[plan.jobs]), Gather(curves, jobs.member[plan.jobs]), Gather(fits, plan.lattice)
+        total[plan.jobs] += plan.weight * run(_OPTIONS, *arguments, progress=progress)
+    return total * lattice.is_worthwhile(option, total, jobs.contract)

@@ -1,0 +1,77 @@
+"""The table of prices."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from jaxcredit.dates.days import Floats
+from jaxcredit.instruments.registry import TYPES
+from jaxcredit.instruments.terms import declared
+from jaxcredit.portfolio.book import Book
+from jaxcredit.tables.table import Rows
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+MEASURES = ("pv", "accrued", "clean_price", "par_spread", "upfront", "cash_settlement", "option_value")
+NO_FINITE_VALUE = (
+    "the model gives no finite value; the lattice cannot fit this issuer's quotes with its volatility and correlation"
+)
+
+
+def text_column(distinct: Any, codes: np.ndarray) -> "pd.api.extensions.ExtensionArray":
+    """A column of text from its few distinct values."""
+    import pandas as pd
+
+    return pd.array(list(distinct), dtype="str").take(codes)
+
+
+def error_column(errors: Mapping[int, str], size: int) -> "pd.api.extensions.ExtensionArray":
+    """Each row's error, or empty text."""
+    codes = np.zeros(size, dtype=int)
+    codes[list(errors)] = np.arange(1, len(errors) + 1)
+    return text_column(["", *errors.values()], codes)
+
+
+class Results:
+    """Collects the measures of a book's trades, batch by batch."""
+
+    def __init__(self, book: Book) -> None:
+        self._book = book
+        self._measures = {name: np.full(len(book.table), np.nan) for name in MEASURES}
+        self._engines = [""]
+        self._engine = np.zeros(len(book.table), dtype=int)
+
+    def record(self, rows: Rows, engine: str, measures: Mapping[str, Floats]) -> None:
+        """Keep the measures of some rows. A value that is not finite fails its row."""
+        finite = np.isfinite(measures["pv"])
+        self._book.table.fail(rows[~finite], "issuer", NO_FINITE_VALUE)
+        kept = slice(None) if finite.all() else finite
+        self._engines.append(engine)
+        self._engine[rows[kept]] = len(self._engines) - 1
+        for name, values in measures.items():
+            self._measures[name][rows[kept]] = values[kept] + 0.0  # so that no zero is negative
+
+    def frame(self) -> "pd.DataFrame":
+        """The results, followed by the columns of the trades that are not terms."""
+        import pandas as pd
+
+        book, table = self._book, self._book.table
+        kinds = text_column(book.kinds.distinct, book.kinds.codes)
+        unread = np.flatnonzero((book.kinds.distinct == "")[book.kinds.codes])
+        kinds[unread] = table.cells("type").iloc[unread].fillna("").astype(str).to_numpy()
+        columns: dict[Any, Any] = {
+            "id": table.cells("id").array,
+            "type": kinds,
+            "issuer": text_column(book.names.distinct, book.names.codes),
+            "currency": text_column(book.currencies, book.names.codes),
+            "engine": text_column(self._engines, self._engine),
+            **self._measures,
+            "error": error_column(table.errors, len(table)),
+        }
+        used = {"id", "type", "issuer"}.union(*(declared(TYPES[name]) for name in book.kinds.distinct if name))
+        for name, (header, _) in table.headers.items():
+            if name not in used:
+                columns[f"input_{header}" if header in columns else header] = table.frame[header].array
+        return pd.DataFrame(columns, index=table.frame.index, copy=False)

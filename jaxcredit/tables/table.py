@@ -1,0 +1,179 @@
+"""A user's table, parsed a column at a time. Each distinct cell is parsed once."""
+
+import re
+from collections.abc import Callable, Iterable
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from jaxcredit.errors import InputError
+from jaxcredit.tables.cells import Cell, Number, Schedule
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Rows = np.ndarray  # positions in a table
+SOURCE, FIRST_ROW = "source", "first_row"  # keys of `DataFrame.attrs`, set by the file reader
+_HEADER = re.compile(r"(.*?)\s*[(\[]\s*(%|bps?)\s*[)\]]", re.IGNORECASE | re.DOTALL)
+
+
+class Parsed(NamedTuple):
+    """A column as its distinct values, and the value of each row."""
+
+    codes: np.ndarray
+    distinct: Any
+
+    @property
+    def values(self) -> Any:
+        """One value per row."""
+        return self.distinct[self.codes]
+
+
+def split_header(header: object) -> tuple[str, str]:
+    """A column's name, and the unit that its header gives."""
+    text = str(header).strip()
+    match = _HEADER.fullmatch(text)
+    name, unit = match.groups() if match else (text, "")
+    return re.sub(r"[\s\-]+", "_", name).lower(), unit.lower()
+
+
+class Table:
+    """A DataFrame, with the first error found in each of its rows."""
+
+    def __init__(self, frame: "pd.DataFrame", name: str, required: Iterable[str] = ()) -> None:
+        import pandas as pd
+
+        if not isinstance(frame, pd.DataFrame):
+            raise InputError(f"{name}: expected a pandas DataFrame, not {type(frame).__name__}")
+        self.frame = frame
+        self.source: str = frame.attrs.get(SOURCE, name)
+        self.errors: dict[int, str] = {}
+        self.good = np.ones(len(frame), dtype=bool)
+        self.headers: dict[str, tuple[Any, str]] = {}
+        for header in frame.columns:
+            column, unit = split_header(header)
+            if column in self.headers:
+                raise InputError(f"{self.source}: there are two columns called {column!r}")
+            self.headers[column] = header, unit
+        if missing := [column for column in required if column not in self.headers]:
+            found = ", ".join(map(str, frame.columns)) or "none"
+            raise InputError(f"{self.source}: there is no column {missing[0]!r} (the columns are: {found})")
+
+    def __len__(self) -> int:
+        return len(self.frame)
+
+    def place(self, row: int, column: str) -> str:
+        """A cell as the user would look for it: by its row in the file, or its label in the frame."""
+        label = self.frame.index[row]
+        if FIRST_ROW in self.frame.attrs and isinstance(label, int | np.integer):
+            label += self.frame.attrs[FIRST_ROW]
+        return f"{self.source}, row {label}, column {self.headers.get(column, (column,))[0]}"
+
+    def fail(self, rows: Rows, column: str, cause: str | Callable[[int], str]) -> None:
+        """Record an error in `rows`. A callable `cause` is given the position within `rows`."""
+        for k in np.flatnonzero(self.good[rows]).tolist():
+            row = int(rows[k])
+            self.errors[row] = f"{self.place(row, column)}: {cause if isinstance(cause, str) else cause(k)}"
+        self.good[rows] = False
+
+    def cells(self, column: str, rows: Rows | None = None) -> "pd.Series":
+        """A column as it was given."""
+        series = self.frame[self.headers[column][0]]
+        return series if rows is None or len(rows) == len(self) else series.iloc[rows]
+
+    def filled(self, column: str, rows: Rows) -> np.ndarray:
+        """Where the cells are not empty."""
+        if column not in self.headers:
+            return np.zeros(len(rows), dtype=bool)
+        codes, distinct = _factorize(self.cells(column, rows))
+        return np.array([not _is_blank(value) for value in distinct] + [False])[codes]
+
+    def parse(
+        self, column: str, cell: Cell, rows: Rows | None = None, *, default: Any = None, required: bool = False
+    ) -> Parsed:
+        """Parse `rows` of a column, in increasing order. Rows that fail get the default."""
+        rows = np.arange(len(self)) if rows is None else rows
+        if column in self.headers:
+            codes, distinct = _factorize(self.cells(column, rows))
+            unit = self.headers[column][1]
+        else:
+            codes, distinct, unit = np.full(len(rows), -1), [], ""
+        codes = np.where(codes < 0, len(distinct), codes)  # empty cells come last
+        fallback = None if default is None else cell.parse(default)
+        causes = {len(distinct): "a value is needed"} if required else {}
+
+        packed = _parse_numbers(cell, distinct, unit) if default is None else None
+        if packed is None:
+            values = [fallback] * (len(distinct) + 1)
+            for k, value in enumerate(distinct):
+                if _is_blank(value):
+                    causes.update({k: "a value is needed"} if required else {})
+                    continue
+                try:
+                    values[k] = cell.parse(value, unit)
+                except ValueError as error:
+                    causes[k] = str(error)
+            packed = cell.pack(values)
+        bad = np.zeros(len(distinct) + 1, dtype=bool)
+        bad[list(causes)] = True
+        failed = np.flatnonzero(bad[codes])
+        self.fail(rows[failed], column, lambda k: causes[codes[failed[k]]])
+        return Parsed(codes, packed)
+
+
+def _is_blank(value: object) -> bool:
+    return isinstance(value, str) and not value.strip()
+
+
+def _factorize(series: "pd.Series") -> tuple[np.ndarray, Any]:
+    import pandas as pd
+
+    try:
+        codes, distinct = pd.factorize(series)
+    except TypeError:  # mappings cannot be hashed
+        return np.where(series.isna(), -1, np.arange(len(series))), series.fillna("").tolist()
+    return codes, distinct
+
+
+def _parse_numbers(cell: Cell, distinct: Any, unit: str) -> Any:
+    """The packed values if every cell is a plain, acceptable number; otherwise `None`."""
+    import pyarrow as pa
+
+    number = cell.number if isinstance(cell, Schedule) else cell
+    if not isinstance(number, Number) or len(distinct) < 64:
+        return None
+    try:
+        plain = pa.array(distinct).cast(pa.float64()).to_numpy(zero_copy_only=False)
+    except (pa.ArrowException, OverflowError):
+        return None
+    if not number.accepts(plain, unit).all():
+        return None
+    numbers = np.append(number.scaled(plain, unit), np.nan)
+    return cell.constants(numbers) if isinstance(cell, Schedule) else numbers
+
+
+def distinct_rows(*codes: np.ndarray) -> tuple[Rows, np.ndarray]:
+    """One row for each distinct combination of non-negative `codes`, and each row's combination."""
+    import pandas as pd
+
+    key, size = np.zeros(len(codes[0]), dtype=np.int64), 1
+    for column in codes:
+        count = int(column.max(initial=0)) + 1
+        if size * count >= 2**62:
+            key, seen = pd.factorize(key)
+            size = len(seen)
+        if count > 1:
+            key, size = key * count + column, size * count
+    inverse, seen = pd.factorize(key)
+    first = np.empty(len(seen), dtype=np.int64)
+    first[inverse[::-1]] = np.arange(len(key))[::-1]
+    return first, inverse
+
+
+def groups(*codes: np.ndarray) -> list[Rows]:
+    """The positions that share each combination of `codes`, each in increasing order."""
+    first, inverse = distinct_rows(*(np.asarray(column, dtype=np.int64) for column in codes))
+    if len(first) <= 1:
+        return [np.arange(len(inverse))] * len(first)
+    order = np.argsort(inverse, kind="stable")
+    return np.split(order, np.cumsum(np.bincount(inverse))[:-1])
