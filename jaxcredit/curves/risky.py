@@ -13,7 +13,7 @@ from jaxtyping import Array, ArrayLike, Float
 
 from jaxcredit.claims.leg import Exposure, Leg
 from jaxcredit.numerics.special import mean_decay, moment_decay
-from jaxcredit.numerics.steps import Steps, position
+from jaxcredit.numerics.steps import Steps, position, running_sum
 
 RecoveryModel = Literal["par", "market_value", "treasury"]
 RECOVERY_MODELS: tuple[RecoveryModel, ...] = ("par", "market_value", "treasury")
@@ -60,7 +60,7 @@ class RiskyCurve(eqx.Module):
         starts, lengths = self.starts, jnp.diff(self.starts)
         decay = self.loss * self.hazard
         total = self.rate + decay
-        logs = _running(jnp.stack([decay, total])[:, :-1] * lengths)
+        logs = running_sum(jnp.stack([decay, total])[:, :-1] * lengths)
         density = self.intensity * jnp.exp(-logs[1])
 
         def within(start: Array, total: Array, density: Array, recovery: Array, length: Array) -> Array:
@@ -69,7 +69,7 @@ class RiskyCurve(eqx.Module):
             return jnp.stack([default, timed, recovery * default])
 
         pieces = jnp.stack([starts, total, density, self.recovery])
-        sums = _running(within(*pieces[:, :-1], length=lengths))
+        sums = running_sum(within(*pieces[:, :-1], length=lengths))
         k = position(self.breaks, t)
         start, total, density, recovery = pieces[:, k]
         integrals = sums[:, k] + within(start, total, density, recovery, t - start)
@@ -103,10 +103,6 @@ def default_value(leg: Leg, period: Array | slice, change: Reading) -> Array:
         + leg.accrual[period] * since_start
         + leg.recovered[period] * change.recovered
     )
-
-
-def _running(terms: Array) -> Array:
-    return jnp.cumulative_sum(terms, axis=-1, include_initial=True)
 
 
 class IssuerCurves(eqx.Module):

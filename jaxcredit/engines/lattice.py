@@ -15,7 +15,7 @@ from jaxcredit.engines.projection import Projection
 from jaxcredit.engines.settings import Settings
 from jaxcredit.lattice.fit import Fit
 from jaxcredit.lattice.geometry import Geometry
-from jaxcredit.lattice.grid import FIRST_STAGE_SHARE, Grid, Scheme
+from jaxcredit.lattice.grid import EARLIER_SHARE, Grid, Scheme
 from jaxcredit.lattice.rollback import Payoff, rollback
 from jaxcredit.models.model import Factors
 from jaxcredit.models.state_prices import fit_to_curves, span_losses
@@ -25,7 +25,7 @@ from jaxcredit.numerics.steps import FOREVER
 class Pass(NamedTuple):
     """One rollback, and its weight in the option's value."""
 
-    steps: tuple[int, ...]
+    steps: int
     weight: float
 
 
@@ -36,12 +36,9 @@ def passes(settings: Settings, american: bool) -> tuple[Pass, ...]:
     two grids cancel between them.
     """
     if settings.scheme == "paper":
-        return (Pass((settings.steps,), 1.0),)
-    early = max(settings.steps // 3, 1)
-    steps = (early, settings.steps - early)
-    if not american:
-        return (Pass(steps, 1.0),)
-    return Pass((2 * steps[0], 2 * steps[1]), 2.0), Pass(steps, -1.0)
+        return (Pass(settings.steps, 1.0),)
+    steps = settings.steps // 2
+    return (Pass(2 * steps, 2.0), Pass(steps, -1.0)) if american else (Pass(steps, 1.0),)
 
 
 def is_american(option: Option) -> np.ndarray:
@@ -62,7 +59,7 @@ def stage_ends(option: Option, settings: Settings) -> Floats:
     horizon = _round_up(horizon)
     times = np.concatenate([right.times for right in option.rights], axis=-1)
     first, last = times.min(axis=-1), np.where(times < FOREVER, times, 0.0).max(axis=-1)
-    longest = FIRST_STAGE_SHARE * horizon
+    longest = EARLIER_SHARE * horizon
     split = np.minimum(np.clip(_round_up(4 * first), longest / 4, longest), _round_up(last))
     return np.stack([split, horizon], axis=-1)
 
@@ -81,7 +78,7 @@ def exposure(option: Option, curves: IssuerCurves) -> Exposure:
 
 
 def fit_for(
-    factors: Factors, curves: IssuerCurves, ends: Array, exposure: Exposure, steps: tuple[int, ...], scheme: Scheme
+    factors: Factors, curves: IssuerCurves, ends: Array, exposure: Exposure, steps: int, scheme: Scheme
 ) -> Fit:
     """The lattice of one pass."""
     geometry = Geometry(Grid(ends, steps, scheme), (factors.rate, factors.intensity), factors.correlation)

@@ -17,7 +17,7 @@ from jaxcredit.lattice.events import Exercise
 from jaxcredit.lattice.geometry import Geometry
 from jaxcredit.lattice.spans import DEFAULT, MIDDLE
 from jaxcredit.numerics.special import ratio
-from jaxcredit.numerics.steps import Steps, position
+from jaxcredit.numerics.steps import Steps, position, running_sum
 
 # The smoothing kernel's variance in nodes. It must hide the nodes, yet stay well inside the
 # spread of the state prices, so it grows to this over the first few steps.
@@ -74,7 +74,7 @@ class Projection(NamedTuple):
         def within(k: Array | slice, length: Array, recovered: Array) -> Array:
             return (leg.on_default[k] + leg.accrual[k] * length / 2) * length + leg.recovered[k] * recovered
 
-        whole = jnp.cumulative_sum(within(slice(None), lengths, jnp.diff(at_edges)), include_initial=True)
+        whole = running_sum(within(slice(None), lengths, jnp.diff(at_edges)))
         return whole[period] + within(period, times - leg.edges[period], recovery.integral(times) - at_edges[period])
 
 
@@ -93,7 +93,7 @@ def _shares(elapsed: Array) -> Array:
 
 def _remaining(values: Array) -> Array:
     """Sums from each entry to the last, and zero. Summing backwards keeps small late values exact."""
-    return jnp.cumulative_sum(values[::-1], axis=0, include_initial=True)[::-1]
+    return running_sum(values[::-1].T).T[::-1]
 
 
 class Candidates(NamedTuple):
@@ -106,7 +106,7 @@ class Candidates(NamedTuple):
 
 def candidates(right: Right, geometry: Geometry) -> Candidates:
     """A span offers the right's own times that fall in it, and its slice if a window is open."""
-    edges, slices = geometry.grid.edges, geometry.grid.times
+    edges, slices = geometry.grid.edges, geometry.grid.times.ravel()
     before = position(right.times, edges.at[0].set(-1.0).at[-1].add(2 * SAME_TIME) - SAME_TIME)
     dated = before[1:] > before[:-1]
     index = jnp.stack([before[:-1], before[1:] - 1]).clip(0, right.times.size - 1)
@@ -134,19 +134,17 @@ def exercise(
     right: Right, offer: Candidates, amounts: Array, delivered: Array, geometry: Geometry
 ) -> Exercise:
     """The lattice's event for a right. `amounts` has each leg's payments up to the candidates."""
-    grid, moments, blurs = geometry.grid, [], []
-    for stage in grid.stages:
-        slices, time = grid.times[grid.slices(stage)], offer.times[1, grid.slices(stage)]
-        move = geometry.moments(stage, jnp.minimum(slices, time), jnp.maximum(slices, time))
-        moments.append(jnp.sign(time - slices)[:, None] * move)
-        blurs.append(_BLUR * slices / (slices + _BLUR_STEPS * grid.step(stage)))
+    grid = geometry.grid
+    slices, time = grid.times, offer.times[1].reshape(grid.shape)
+    moments = jnp.sign(time - slices)[..., None] * geometry.moments(jnp.minimum(slices, time), jnp.maximum(slices, time))
+    blur = _BLUR * slices / (slices + _BLUR_STEPS * grid.step[:, None])
     smooth = grid.scheme != "paper"
     return Exercise(
         active=offer.active,
         amounts=jnp.moveaxis(amounts, 0, 1),
         delivered=jnp.moveaxis(delivered, 0, 1),
         elapsed=ratio(offer.times - grid.edges[:-1], jnp.diff(grid.edges)).T,
-        moments=smooth * jnp.concatenate(moments),
-        blur=smooth * jnp.concatenate(blurs),
+        moments=smooth * moments.reshape(-1, 3),
+        blur=smooth * blur.ravel(),
         party=jnp.broadcast_to(right.party, offer.active.shape),
     )

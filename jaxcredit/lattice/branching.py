@@ -6,16 +6,19 @@ $c$ the covariance of the two moves, the joint weights are
 $A_0 B_0 + c A_1 B_1 + \frac{c^2}{2} A_2 B_2$. The last two terms leave the marginals alone.
 """
 
+import operator
+from collections.abc import Iterable
+from functools import reduce
+
 import jax.numpy as jnp
 import numpy as np
-from jax import lax
 from jaxtyping import Array, Float
 
-Bands = Float[Array, "3 children nodes"]
+Bands = Float[Array, "*steps 3 children nodes"]
 Weights = Float[Array, "rate_children hazard_children rates hazards"]
 
 
-def bands(mean: Float[Array, " nodes"], variance: Float[Array, ""], reach: int) -> Bands:
+def bands(mean: Float[Array, "*steps nodes"], variance: Array, reach: int) -> Bands:
     """Weights on the children up to `reach` nodes away that match a normal move's moments.
 
     Three children match the kurtosis only at a variance of 1/3, which a constant volatility
@@ -23,95 +26,84 @@ def bands(mean: Float[Array, " nodes"], variance: Float[Array, ""], reach: int) 
     """
     # Under strong mean reversion the outer nodes step straight inwards and cannot be reached.
     mean = jnp.clip(mean, -1.0, 1.0)
-    one = jnp.ones_like(mean)
-    moments = [one, mean]
+    moments = [jnp.ones_like(mean + variance), mean]
     for power in range(2, 2 * reach + 1):
         moments.append(mean * moments[-1] + (power - 1) * variance * moments[-2])
     if reach == 1:
         moments[2] = jnp.minimum(moments[2], 1.0)
-    rows = [moments[: 2 * reach + 1]]
-    for _ in range(2):
-        rows.append([0 * one] + [(power + 1) * row for power, row in enumerate(rows[-1][:-1])])
+
+    # A child's weight is the mean of its Lagrange polynomial, or of that polynomial's derivatives.
+    children = 2 * reach + 1
     lagrange = np.linalg.inv(np.vander(np.arange(-reach, reach + 1), increasing=True))
-    table = jnp.asarray(rows)
-    return _fold(jnp.sum(table[:, :, None, :] * lagrange[None, :, :, None], axis=1))
+    derive = np.diag(np.arange(1.0, children), 1)
+    table = np.stack([lagrange, derive @ lagrange, derive @ derive @ lagrange], axis=1)
+    folded = np.einsum("pkc,cdn->pkdn", table, _folding(children, mean.shape[-1]))
+    return _total(moment[..., None, None, :] * row for moment, row in zip(moments, folded, strict=True))
 
 
-def paper_bands(node: Float[Array, " nodes"], pull: Array, variance: Array) -> Bands:
+def paper_bands(node: np.ndarray, pull: Array, variance: Array) -> Bands:
     """Hull and White's branching, which turns inwards at `0.184 / pull` nodes from the centre.
 
     `pull` is mean reversion times the step. The correlation bands ignore the drift, as the
     paper's tables do.
     """
     limit = jnp.maximum(jnp.ceil(0.184 / jnp.maximum(pull, 1e-9)), 1.0)
-    turn = jnp.where(jnp.abs(node) >= limit, -jnp.sign(node), 0.0)
-    mean = jnp.clip(-node * pull - turn, -1.0, 1.0)
-    second = variance + mean**2
-    marginal = jnp.stack([(second - mean) / 2, 1 - second, (second + mean) / 2])
-    tilts = np.array([[-0.5, 0.0, 0.5], [1.0, -2.0, 1.0]])[..., None] * jnp.ones_like(node)
-    centred = jnp.concatenate([marginal[None], tilts])
-    placed = [
-        jnp.where(turn == shift, jnp.pad(centred, ((0, 0), (1 + shift, 1 - shift), (0, 0))), 0.0)
-        for shift in (-1, 0, 1)
-    ]
-    return _fold(placed[0] + placed[1] + placed[2])
+    turn = jnp.where(np.abs(node) >= limit, -np.sign(node), 0.0)
+    mean = jnp.clip(-node * pull - turn, -1.0, 1.0)[..., None, None, :]
+    second = variance[..., None, None] + mean**2
+    # The five children are counted from the one that the middle branch leads to.
+    offset = np.arange(-2, 3)[:, None] - turn[..., None, None, :]
+    first, curvature = (jnp.where(jnp.abs(offset) <= 1, x, 0.0) for x in (offset / 2, 3 * offset**2 - 2))
+    marginal = (offset == 0) + mean * first + second * curvature / 2
+    weights = jnp.concatenate(jnp.broadcast_arrays(marginal, first, curvature), axis=-3)
+    return jnp.sum(weights[..., None, :] * _folding(5, node.size), axis=-3)
 
 
-def _fold(weights: Bands) -> Bands:
-    """Give the weight of children beyond the edge to the edge node."""
-    children, nodes = weights.shape[1:]
+def _folding(children: int, nodes: int) -> np.ndarray:
+    """Maps each child to itself, or to the edge node if it lies beyond the edge."""
     offset, node = np.arange(children)[:, None] - children // 2, np.arange(nodes)
     kept = np.clip(node + offset, 0, nodes - 1) - node
-    return jnp.sum(weights[:, :, None] * (kept[:, None] == offset), axis=1)
+    return 1.0 * (kept[:, None] == offset)
 
 
-def joint(rate: Bands, hazard: Bands, coefficients: Float[Array, " 3"]) -> Weights:
+def _total(terms: Iterable[Array]) -> Array:
+    return reduce(operator.add, terms)
+
+
+def joint(rate: Bands, hazard: Bands) -> Weights:
     """The weight of each pair of children at each pair of nodes."""
-    terms = [
-        (coefficients[k] * rate[k])[:, None, :, None] * hazard[k][None, :, None, :] for k in range(3)
-    ]
-    return terms[0] + terms[1] + terms[2]
+    return _total(a[:, None, :, None] * b[None, :, None, :] for a, b in zip(rate, hazard, strict=True))
 
 
 def reverse(forward: Bands) -> Bands:
     """The same branches listed by the node they reach, so that `expect` moves state prices."""
-    children, nodes = forward.shape[1:]
-    reach = children // 2
-    padded = jnp.pad(forward, ((0, 0), (0, 0), (reach, reach)))
-    return jnp.stack([padded[:, -1 - k, k : k + nodes] for k in range(children)], axis=1)
+    children, nodes = forward.shape[-2:]
+    child, source = np.arange(children)[:, None], np.arange(nodes)
+    source = source + child - children // 2
+    return forward[..., children - 1 - child, source.clip(0, nodes - 1)] * ((source >= 0) & (source < nodes))
 
 
-def halo(weights: Weights, values: Float[Array, "*legs rates hazards"]) -> Array:
-    """Zeros in the shape of `values`, with a border as wide as the branches reach."""
-    border = np.array(weights.shape[:2]) - 1
-    return jnp.zeros((*values.shape[:-2], *(values.shape[-2:] + border)), values.dtype)
-
-
-def surround(buffer: Array, values: Float[Array, "*legs rates hazards"]) -> Array:
-    """Write `values` inside the border of a `halo`. In a loop this is faster than padding."""
-    corner = [(outer - inner) // 2 for outer, inner in zip(buffer.shape, values.shape, strict=True)]
-    return lax.dynamic_update_slice(buffer, values, corner)
+def children_of(weights: Weights, surrounded: Array) -> list[Array]:
+    """For each pair of branches, the slice of values that it leads to."""
+    across, along, rates, hazards = weights.shape
+    return [surrounded[..., a : a + rates, b : b + hazards] for a in range(across) for b in range(along)]
 
 
 def expect(weights: Weights, surrounded: Array) -> Float[Array, "*legs rates hazards"]:
-    """The weighted sum over each node's children."""
-    across, along, rates, hazards = weights.shape
-    terms = [
-        weights[a, b] * surrounded[..., a : a + rates, b : b + hazards]
-        for a in range(across)
-        for b in range(along)
-    ]
-    return sum(terms[1:], terms[0])
+    """The weighted sum over each node's children. The values have a border of zeros."""
+    along = weights.shape[1]
+    return _total(weights[divmod(k, along)] * child for k, child in enumerate(children_of(weights, surrounded)))
 
 
-def interpolation(points: Float[Array, " fine"], nodes: int) -> Float[Array, "fine nodes"]:
+def interpolation(points: Float[Array, "*stages nodes"]) -> Float[Array, "*stages nodes nodes"]:
     """Six-point Lagrange weights at `points`, which are counted in nodes from the centre."""
+    nodes = points.shape[-1]
     order = min(6, nodes)
-    place = jnp.clip(points + nodes // 2, 0, nodes - 1)
+    place = jnp.clip(points + nodes // 2, 0, nodes - 1)[..., None]
     first = jnp.clip(jnp.floor(place) - (order // 2 - 1), 0, nodes - order)
-    column = jnp.arange(nodes) - first[:, None]
-    weights = jnp.where((column >= 0) & (column < order), 1.0, 0.0)
+    column = np.arange(nodes) - first
+    above, below = jnp.where((column >= 0) & (column < order), 1.0, 0.0), 1.0
     for k in range(order):
-        gap = jnp.where(column == k, 1.0, column - k)
-        weights *= jnp.where(column == k, 1.0, ((place - first)[:, None] - k) / gap)
-    return weights
+        above *= jnp.where(column == k, 1.0, place - first - k)
+        below *= jnp.where(column == k, 1.0, column - k)
+    return above / below

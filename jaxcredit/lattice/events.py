@@ -8,8 +8,7 @@ from jaxtyping import Array, Bool, Float
 
 from jaxcredit.lattice.smoothing import positive_part
 from jaxcredit.lattice.spans import Span
-
-Values = Float[Array, "legs rates hazards"]
+from jaxcredit.lattice.sweep import Values
 
 
 class Event(eqx.Module):

@@ -4,45 +4,37 @@ from typing import NamedTuple
 
 import equinox as eqx
 import jax.numpy as jnp
-from jax import lax
 from jaxtyping import Array, Float
 
-from jaxcredit.lattice import branching
 from jaxcredit.lattice.geometry import HAZARD, RATE, Geometry
 from jaxcredit.lattice.spans import Span
+from jaxcredit.lattice.sweep import Values, sweep
 from jaxcredit.numerics.roots import newton
+from jaxcredit.numerics.steps import running_sum
 
 
 class Lattice(eqx.Module):
     """A geometry with the level of each factor at each slice."""
 
     geometry: Geometry
-    levels: Float[Array, "2 slices"]
+    levels: Float[Array, "2 stages slices"]
 
-    def spans(self, stage: int, loss: Float[Array, "slices legs"]) -> Span:
-        """The spans of a stage, for legs with these losses."""
-        within = self.geometry.grid.slices(stage)
-        lengths = jnp.diff(self.geometry.grid.edges)[within]
-        rate, hazard = (
-            self.geometry.exposure(stage, axis, self.levels[axis, within], lengths)
-            for axis in (RATE, HAZARD)
-        )
-        return Span.of(rate, hazard, loss[within])
+    def spans(self, loss: Float[Array, "spans legs"]) -> Span:
+        """Every span, by stage and slice, for legs with these losses."""
+        rate, hazard = (self.geometry.exposure(axis, self.levels[axis]) for axis in (RATE, HAZARD))
+        return Span.of(rate, hazard, loss.reshape(*self.geometry.grid.shape, -1))
 
 
 class Fit(NamedTuple):
     """A fitted lattice, and what the forward pass learnt about each leg on the way."""
 
     lattice: Lattice
-    prices: Float[Array, "slices legs 4"]  # of each span's basic claims
-    rate_gap: Float[Array, "slices legs"]  # mean rate exposure: default-free less this leg's
+    prices: Float[Array, "spans legs 4"]  # of each span's basic claims
+    rate_gap: Float[Array, "spans legs"]  # mean rate exposure: default-free less this leg's
 
 
 def fit(
-    geometry: Geometry,
-    discount: Float[Array, " slices"],
-    risky: Float[Array, " slices"],
-    loss: Float[Array, "slices legs"],
+    geometry: Geometry, discount: Float[Array, " spans"], risky: Float[Array, " spans"], loss: Float[Array, "spans legs"]
 ) -> Fit:
     """Fit the rate to `discount` and then the intensity to `risky` (the paper's 44 to 50).
 
@@ -50,98 +42,68 @@ def fit(
     legs are carried along and priced.
     """
     rate_levels, default_free = _fit_rate(geometry, discount)
-    levels, marginals, _ = _induct(geometry, rate_levels, risky, loss)
+    levels, marginals = _induct(geometry, rate_levels, risky, loss)
     lattice = Lattice(geometry, jnp.stack([rate_levels, levels]))
-    prices, mean_rate = _summarise(lattice, marginals, loss)
-    return Fit(lattice, prices, default_free[:, None] - mean_rate)
+    span = lattice.spans(loss)
+    factors = jnp.stack([span.survival, span.survival**2, span.survival, span.defaults])
+    middle, end, rate, default = jnp.sum(marginals[jnp.array([0, 1, 2, 0])] * factors, axis=-1).reshape(4, *loss.shape)
+    start = jnp.concatenate([jnp.ones_like(end[:1]), end[:-1]])
+    return Fit(lattice, jnp.stack([start, middle, end, default], axis=-1), default_free[:, None] - rate / middle)
 
 
-def state_prices(
-    geometry: Geometry, discount: Array, risky: Array, loss: Array
-) -> list[Float[Array, "slices legs rates hazards"]]:
-    """For each stage of `fit`, the price of one unit at each node at the start of its span."""
-    return _induct(geometry, _fit_rate(geometry, discount)[0], risky, loss)[2]
+def state_prices(lattice: Lattice, loss: Float[Array, "spans legs"]) -> Float[Array, "stages slices legs rates hazards"]:
+    """The price of one unit at each node, at the start of its span, if the leg has survived."""
+
+    def visit(prices: Values, span: Span) -> tuple[Values, Values]:
+        return span.settle(jnp.zeros((prices.shape[0], 4)), prices), prices
+
+    branches = lattice.geometry.branches()
+    return sweep(branches, branches.origin(loss.shape[1]), visit, lattice.spans(loss), forward=True)[1]
 
 
 def _fit_rate(geometry: Geometry, discount: Array) -> tuple[Array, Array]:
     """Levels and mean exposures of the rate. It is fitted as an intensity is, with no rate."""
+    shape = geometry.grid.shape
     if geometry.factors[RATE] is None:
         levels = -jnp.diff(jnp.log(discount), prepend=0.0)
-        return levels, levels
+        return levels.reshape(shape), levels
     alone = Geometry(geometry.grid, (None, geometry.factors[RATE]), jnp.zeros(()))
-    nothing, loss = jnp.zeros_like(discount), jnp.ones((discount.size, 1))
-    levels, marginals, _ = _induct(alone, nothing, discount, loss)
-    lattice, means = Lattice(alone, jnp.stack([nothing, levels])), []
-    for stage, marginal in enumerate(marginals):
-        span = lattice.spans(stage, loss)
-        weight = marginal[:, 0, 0] * span.survival[:, 0]
-        means.append(jnp.sum(weight * span.hazard, -1) / jnp.sum(weight, -1))
-    return levels, jnp.concatenate(means)
+    levels, marginals = _induct(alone, jnp.zeros(shape), discount, jnp.ones((discount.size, 1)))
+    exposure = geometry.exposure(RATE, levels)
+    weight = marginals[0, :, :, 0] * jnp.exp(-exposure / 2)
+    return levels, (jnp.sum(weight * exposure, -1) / jnp.sum(weight, -1)).ravel()
 
 
-def _induct(
-    geometry: Geometry, rate_levels: Array, risky: Array, loss: Array
-) -> tuple[Array, list[Array], list[Array]]:
-    """The intensity's levels and, per stage, sums of state prices over the rate and the prices."""
-    grid = geometry.grid
-    shape = (loss.shape[1], geometry.nodes(0, RATE).size, geometry.nodes(0, HAZARD).size)
-    prices = jnp.zeros(shape).at[:, shape[1] // 2, shape[2] // 2].set(1.0)
-    found = []
-    for stage in grid.stages:
-        if stage:
-            prices = geometry.join(RATE).T @ prices @ geometry.join(HAZARD)
-        within = grid.slices(stage)
-        prices, outputs = _induct_stage(
-            geometry, stage, prices, rate_levels[within], risky[within], loss[within]
-        )
-        found.append(outputs)
-    levels, marginals, states = zip(*found, strict=True)
-    return jnp.concatenate(levels), list(marginals), list(states)
+def _induct(geometry: Geometry, rate_levels: Array, risky: Array, loss: Array) -> tuple[Array, Array]:
+    """The intensity's levels, and state prices summed over the rate.
 
-
-def _induct_stage(
-    geometry: Geometry, stage: int, first: Array, rate_levels: Array, risky: Array, loss: Array
-) -> tuple[Array, tuple[Array, Array, Array]]:
-    lengths = jnp.diff(geometry.grid.edges)[geometry.grid.slices(stage)]
-    rate = geometry.exposure(stage, RATE, rate_levels, lengths)
+    The three sums are weighted by half the span's discount, by all of it, and by half of it times
+    the rate's exposure.
+    """
+    shape, branches = geometry.grid.shape, geometry.branches()
+    rate = geometry.exposure(RATE, rate_levels)
     half = jnp.exp(-rate / 2)
-    moments = geometry.step_moments(stage)
-    steady = geometry.weights(stage, moments[0], forward=True)
-    factor = geometry.factors[HAZARD]
-    growth = jnp.exp(geometry.states(stage, HAZARD))
+    weights = jnp.stack([half, half**2, half * rate], axis=2)
+    loss, risky = loss.reshape(*shape, -1), risky.reshape(shape)
+    lognormal = geometry.is_lognormal(HAZARD)
+    # A normal level only scales the state prices, so it is found afterwards for all slices at once.
+    exposure = loss[..., None] * geometry.exposure(HAZARD, jnp.full(shape, float(lognormal)))[:, :, None, :]
 
-    def solve(weight: Array, length: Array, loss: Array, target: Array) -> Array:
-        if factor is None or not factor.lognormal:
-            unshifted = geometry.exposure(stage, HAZARD, jnp.zeros(()), length)
-            return jnp.log(jnp.sum(weight * jnp.exp(-loss * unshifted)) / target) / loss
-        return newton(lambda x: jnp.log(jnp.sum(weight * jnp.exp(-loss * x * growth)) / target), 0.0)
+    def visit(prices: Values, this: tuple[Array, Array, Array]) -> tuple[Values, tuple[Array, Array]]:
+        weights, exposure, target = this
+        sums = jnp.stack([jnp.matmul(row, prices, precision="highest") for row in weights])
+        level, survival = jnp.ones(()), exposure
+        if lognormal:
+            level = newton(lambda x: jnp.log(jnp.dot(sums[1, 0], jnp.exp(-x * exposure[0])) / target), 0.0)
+            survival = jnp.exp(-level * exposure)
+        return prices * weights[1][:, None] * survival[:, None, :], (level, sums)
 
-    def step(carry: tuple[Array, Array], this: tuple[Array, ...]) -> tuple[tuple, tuple]:
-        prices, buffer = carry
-        sums, length, loss, target, moment = this
-        marginals = jnp.stack([jnp.sum(row[:, None] * prices, axis=1) for row in sums], axis=1)
-        level = solve(marginals[0, 1], length, loss[0], target)
-        survival = jnp.exp(-loss[:, None] * geometry.exposure(stage, HAZARD, level, length))
-        buffer = branching.surround(buffer, prices * sums[1][:, None] * survival[:, None, :])
-        weights = steady if geometry.is_steady else geometry.weights(stage, moment, forward=True)
-        return (branching.expect(weights, buffer), buffer), (level, marginals, prices)
-
-    sums = jnp.stack([half, half**2, half * rate], axis=1)
-    inputs = (sums, lengths, loss, risky, jnp.broadcast_to(moments, (lengths.size, 3)))
-    (_, buffer), outputs = lax.scan(step, (first, branching.halo(steady, first)), inputs)
-    # No step leaves the last slice, so the stage ends with the prices as they were before it.
-    across, along = (children // 2 for children in steady.shape[:2])
-    return buffer[:, across : across + first.shape[1], along : along + first.shape[2]], outputs
-
-
-def _summarise(lattice: Lattice, marginals: list[Array], loss: Array) -> tuple[Array, Array]:
-    """Prices of the basic claims, and the mean rate exposure under each leg's state prices."""
-    rows = []
-    for stage, marginal in enumerate(marginals):
-        span = lattice.spans(stage, loss)
-        half, whole, rate = jnp.moveaxis(marginal, 2, 0)
-        terms = (half * span.survival, whole * span.survival**2, half * span.defaults)
-        rows.append(jnp.sum(jnp.stack([*terms, rate * span.survival]), axis=-1))
-    middle, end, default, rate = jnp.concatenate(rows, axis=1)
-    start = jnp.concatenate([jnp.ones_like(end[:1]), end[:-1]])
-    return jnp.stack([start, middle, end, default], axis=-1), rate / middle
+    inputs = (weights, exposure if lognormal else jnp.exp(-exposure), risky)
+    levels, sums = sweep(branches, branches.origin(loss.shape[-1]), visit, inputs, forward=True)[1]
+    sums = jnp.moveaxis(sums, 2, 0)
+    if lognormal:
+        return levels, sums
+    unshifted = jnp.sum(sums[1, :, :, 0] * inputs[1][:, :, 0], axis=-1)
+    levels = jnp.diff(jnp.log(unshifted / risky).ravel(), prepend=0.0).reshape(shape) / loss[..., 0]
+    lost = running_sum((levels[..., None] * loss).reshape(risky.size, -1).T)[:, :-1]
+    return levels, sums * jnp.exp(-lost.T).reshape(loss.shape)[..., None]

@@ -1,23 +1,25 @@
 """Where the nodes lie and how they branch, before any curve is fitted."""
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import equinox as eqx
+import jax
 import jax.numpy as jnp
-from jaxtyping import Array, ArrayLike, Float
+import numpy as np
+from jaxtyping import Array, Float
 
 from jaxcredit.lattice import branching
-from jaxcredit.lattice.branching import Bands, Weights
+from jaxcredit.lattice.branching import Bands
 from jaxcredit.lattice.factor import Factor, covariance, reference_volatility
 from jaxcredit.lattice.grid import Grid
+from jaxcredit.lattice.sweep import Branches
 from jaxcredit.numerics.steps import Steps
 
 RATE, HAZARD = 0, 1
 
 
 class _Scaled(NamedTuple):
-    """A factor with its volatility in units of the reference volatility."""
+    """A factor with its volatility in units of the node spacing."""
 
     mean_reversion: Array
     volatility: Steps
@@ -31,93 +33,88 @@ class Geometry(eqx.Module):
     factors: tuple[Factor | None, Factor | None]
     correlation: Float[Array, ""]
 
-    def nodes(self, stage: int, axis: int) -> Float[Array, " nodes"]:
+    def nodes(self, axis: int) -> np.ndarray:
         """The nodes, counted from the centre."""
-        half = 0 if self.factors[axis] is None else self.grid.half_width(stage)
-        return jnp.arange(-half, half + 1, dtype=float)
+        half = 0 if self.factors[axis] is None else self.grid.half_width
+        return np.arange(-half, half + 1, dtype=float)
 
-    def states(self, stage: int, axis: int) -> Float[Array, " nodes"]:
+    def is_lognormal(self, axis: int) -> bool:
+        """Whether the factor is the logarithm of the rate or intensity."""
+        factor = self.factors[axis]
+        return factor is not None and factor.lognormal
+
+    def states(self, axis: int) -> Float[Array, "stages nodes"]:
         """The factor's value at each node, before the shift that fits it to a curve."""
         factor = self.factors[axis]
         if factor is None:
-            return jnp.zeros(1)
-        scale = reference_volatility(factor, self.grid.ends[stage])
-        return scale * self._spacing(stage, factor) * self.nodes(stage, axis)
+            return jnp.zeros((self.grid.shape[0], 1))
+        spacing = reference_volatility(factor, self.grid.ends) * self._spacing(factor)
+        return spacing[:, None] * self.nodes(axis)
 
-    def exposure(self, stage: int, axis: int, level: Array, length: Array) -> Array:
-        """The rate or intensity at each node times the `length` of its span, given its `level`."""
-        factor, states = self.factors[axis], self.states(stage, axis)
-        if factor is not None and factor.lognormal:
-            return level[..., None] * jnp.exp(states)
-        return level[..., None] + length[..., None] * states
+    def exposure(self, axis: int, levels: Float[Array, "stages slices"]) -> Float[Array, "stages slices nodes"]:
+        """The rate or intensity at each node times the length of its span."""
+        states = self.states(axis)[:, None, :]
+        if self.is_lognormal(axis):
+            return levels[..., None] * jnp.exp(states)
+        return levels[..., None] + self.grid.lengths[..., None] * states
 
-    def moments(self, stage: int, start: ArrayLike, end: ArrayLike) -> Float[Array, "*times 3"]:
+    def moments(self, start: Float[Array, "stages times"], end: Array) -> Float[Array, "stages times 3"]:
         """The two variances and the covariance of the move from `start` to `end`, in nodes."""
-        scaled = [self._scaled(stage, factor) for factor in self.factors]
-        entries = []
-        for one, other in ((RATE, RATE), (HAZARD, HAZARD), (RATE, HAZARD)):
-            first, second = scaled[one], scaled[other]
-            if first is None or second is None:
-                entries.append(jnp.zeros(jnp.shape(start)))
-                continue
-            spacings = self._spacing(stage, first) * self._spacing(stage, second)
-            entries.append(covariance(first, second, start, end) / spacings)
-        return jnp.stack([entries[0], entries[1], self.correlation * entries[2]], axis=-1)
+        scaled = [factor and self._scaled(factor) for factor in self.factors]
 
-    @property
-    def is_steady(self) -> bool:
-        """Whether every step of a stage branches alike."""
-        return all(factor is None or factor.volatility.is_constant for factor in self.factors)
+        def between(one: int, other: int) -> Array:
+            if scaled[one] is None or scaled[other] is None:
+                return jnp.zeros_like(start)
+            axes = _Scaled(None, Steps(None, 0), None)  # type: ignore[arg-type]
+            return jax.vmap(covariance, (axes, axes, 0, 0))(scaled[one], scaled[other], start, end)
 
-    def step_moments(self, stage: int) -> Float[Array, "#slices 3"]:
-        """The `moments` of the step that leaves each slice; one row if all are alike."""
-        starts = self.grid.times[self.grid.slices(stage)][: 1 if self.is_steady else None]
-        return self.moments(stage, starts, starts + self.grid.step(stage))
+        crossed = self.correlation * between(RATE, HAZARD)
+        return jnp.stack([between(RATE, RATE), between(HAZARD, HAZARD), crossed], axis=-1)
 
-    def weights(self, stage: int, moments: Float[Array, " 3"], *, forward: bool = False) -> Weights:
-        """Joint branch weights for rolling values back, or state prices `forward`."""
-        orient: Callable[[Bands], Bands] = branching.reverse if forward else lambda bands: bands
-        rate, hazard = (orient(self.bands(stage, axis, moments[axis])) for axis in (RATE, HAZARD))
-        c = moments[2]
+    def branches(self) -> Branches:
+        """The weights of the step that leaves each slice, and those that join the stages."""
+        steady = all(factor is None or factor.volatility.is_constant for factor in self.factors)
+        starts = self.grid.times[:, : 1 if steady else None]
+        moments = self.moments(starts, starts + self.grid.step[:, None])
+        c = moments[..., 2]
         # The paper's epsilon tables have |r| / 18 where the centred form has r^2 / 18, r = 3 c.
         curvature = jnp.abs(c) / 6 if self.grid.scheme == "paper" else c**2 / 2
-        return branching.joint(rate, hazard, jnp.stack([jnp.ones_like(c), c, curvature]))
+        coefficients = jnp.stack([jnp.ones_like(c), c, curvature], axis=-1)[..., None, None]
+        rate, hazard = (self._bands(axis, moments[..., axis, None]) for axis in (RATE, HAZARD))
+        return Branches(coefficients * rate, hazard, self._join(RATE), self._join(HAZARD))
 
-    def bands(self, stage: int, axis: int, variance: Array) -> Bands:
-        """One factor's branch weights for a move of this variance."""
-        factor, nodes = self.factors[axis], self.nodes(stage, axis)
+    def _bands(self, axis: int, variance: Array) -> Bands:
+        factor, nodes = self.factors[axis], self.nodes(axis)
         if factor is None:
-            return jnp.array([1.0, 0.0, 0.0]).reshape(3, 1, 1)
-        pull = factor.mean_reversion * self.grid.step(stage)
+            return jnp.broadcast_to(np.array([1.0, 0.0, 0.0])[:, None, None], (*variance.shape[:2], 3, 1, 1))
+        pull = (factor.mean_reversion * self.grid.step)[:, None, None]
         if self.grid.scheme == "paper":
             return branching.paper_bands(nodes, pull, variance)
-        reach = 1 if factor.volatility.is_constant else 2
-        return branching.bands(nodes * jnp.expm1(-pull), variance, reach)
+        return branching.bands(nodes * jnp.expm1(-pull), variance, 1 if factor.volatility.is_constant else 2)
 
-    def join(self, axis: int) -> Float[Array, "fine coarse"]:
-        """Weights that read the first stage's nodes off the second's."""
+    def _join(self, axis: int) -> Float[Array, "stages nodes nodes"]:
+        """Weights that read the nodes of the stage before off each stage's own."""
         factor = self.factors[axis]
         if factor is None:
-            return jnp.ones((1, 1))
-        shrink = self._spacing(0, factor) / self._spacing(1, factor)
+            return jnp.ones((self.grid.shape[0], 1, 1))
+        spacing = self._spacing(factor)
         if not factor.volatility.is_constant:
-            fine, coarse = (reference_volatility(factor, end) for end in self.grid.ends)
-            shrink *= fine / coarse
-        return branching.interpolation(shrink * self.nodes(0, axis), self.nodes(1, axis).size)
+            spacing *= reference_volatility(factor, self.grid.ends)
+        shrink = jnp.append(1.0, spacing[:-1] / spacing[1:])
+        return branching.interpolation(shrink[:, None] * self.nodes(axis))
 
-    def _scaled(self, stage: int, factor: Factor | None) -> Factor | None:
-        if factor is None:
-            return None
-        volatility = Steps.of(1.0)
+    def _scaled(self, factor: Factor) -> _Scaled:
+        """The volatility has a row for each stage."""
+        relative = jnp.ones((self.grid.shape[0], 1))
         if not factor.volatility.is_constant:
-            scale = reference_volatility(factor, self.grid.ends[stage])
-            volatility = Steps(factor.volatility.breaks, factor.volatility.values / scale)
+            relative = factor.volatility.values / reference_volatility(factor, self.grid.ends)[:, None]
+        volatility = Steps(factor.volatility.breaks, relative / self._spacing(factor)[:, None])
         return _Scaled(self._moment_speed(factor), volatility, factor.lognormal)
 
-    def _spacing(self, stage: int, factor: Factor) -> Array:
-        """Node spacing per unit of reference volatility: three steps' variance, rooted."""
+    def _spacing(self, factor: Factor) -> Float[Array, " stages"]:
+        """Node spacing per unit of reference volatility: the root of three times a step's variance."""
         unit = _Scaled(self._moment_speed(factor), Steps.of(1.0), factor.lognormal)
-        return jnp.sqrt(3 * covariance(unit, unit, 0.0, self.grid.step(stage)))
+        return jnp.sqrt(3 * covariance(unit, unit, 0.0, self.grid.step))
 
     def _moment_speed(self, factor: Factor) -> Array:
         """The paper's Euler moments leave mean reversion out of the variance."""

@@ -5,68 +5,72 @@ from typing import Literal
 
 import equinox as eqx
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Float
 
 Scheme = Literal["second_order", "paper"]
 
-# Nodes are kept out to this many standard deviations of a factor with no mean reversion, so that
-# the width depends on the steps alone. An option may expire at the end of the first stage, which
-# therefore reaches further into the tails.
-_DEVIATIONS = (5.5, 4.5)
-FIRST_STAGE_SHARE = 0.25  # of the horizon, at most
+# The nodes reach this many standard deviations of one stage's move without mean reversion, so
+# the width depends on the steps alone. What the stages before add leaves at least 4.5.
+_DEVIATIONS = 5.5
+EARLIER_SHARE = 1 / 3  # a stage starts no later than this share of its end
 
 
 class Grid(eqx.Module):
-    """One stage of equal steps, or a fine stage followed by a coarse one.
+    """Stages of the same number of equal steps, each coarser than the one before.
 
-    A stage of `n` steps has `n + 1` slices. The factors stand still over a slice's *span* and
-    branch between spans. In the second-order scheme the span is centred on the slice, which
-    discounts half a step at the node left and half at the node reached. In the paper's scheme it
-    starts at the slice.
+    A stage has `steps + 1` slices. The factors stand still over a slice's *span* and branch
+    between spans. In the second-order scheme the span is centred on the slice, which discounts
+    half a step at the node left and half at the node reached. In the paper's scheme it starts at
+    the slice.
     """
 
     ends: Float[Array, " stages"]
-    steps: tuple[int, ...] = eqx.field(static=True)
+    steps: int = eqx.field(static=True)
     scheme: Scheme = eqx.field(static=True, default="second_order")
 
     @property
-    def stages(self) -> range:
-        """The stage numbers, in order of time."""
-        return range(len(self.steps))
-
-    def slices(self, stage: int) -> slice:
-        """Where a stage lies in arrays that have one entry per slice."""
-        first = sum(steps + 1 for steps in self.steps[:stage])
-        return slice(first, first + self.steps[stage] + 1)
-
-    def step(self, stage: int) -> Float[Array, ""]:
-        """The length of a step in years."""
-        return (self.ends[stage] - self._start(stage)) / self.steps[stage]
-
-    def half_width(self, stage: int) -> int:
-        """The number of nodes on either side of the centre."""
-        steps = self.steps[stage]
-        if stage == 0:
-            return min(ceil(_DEVIATIONS[0] * sqrt(steps / 3)), steps)
-        return ceil(_DEVIATIONS[1] * sqrt(steps / (1 - FIRST_STAGE_SHARE) / 3))
+    def shape(self) -> tuple[int, int]:
+        """The number of stages, and of slices in each."""
+        return self.ends.shape[0], self.steps + 1
 
     @property
-    def times(self) -> Float[Array, " slices"]:
+    def step(self) -> Float[Array, " stages"]:
+        """The length of a step in years."""
+        return jnp.diff(self.ends, prepend=0.0) / self.steps
+
+    @property
+    def half_width(self) -> int:
+        """The number of nodes on either side of the centre."""
+        return ceil(_DEVIATIONS * sqrt(self.steps / 3))
+
+    @property
+    def times(self) -> Float[Array, "stages slices"]:
         """The time of each slice. A stage ends with the time that the next one starts with."""
         return self._points(0.0)
 
     @property
-    def edges(self) -> Float[Array, " slices+1"]:
-        """The bounds of the spans, from zero to the horizon."""
-        return jnp.concatenate([jnp.zeros(1), self._points(1.0 if self.scheme == "paper" else 0.5)])
+    def bounds(self) -> Float[Array, "stages slices"]:
+        """Where each span ends."""
+        return self._points(self._lead)
 
-    def _start(self, stage: int) -> Array:
-        return self.ends[stage - 1] if stage else jnp.zeros(())
+    @property
+    def lengths(self) -> Float[Array, "stages slices"]:
+        """How long each span is."""
+        return self.step[:, None] * np.diff(self._counts(self._lead), prepend=0.0)
+
+    @property
+    def edges(self) -> Float[Array, " spans+1"]:
+        """The bounds of all the spans in one row, from zero to the horizon."""
+        return jnp.append(0.0, self.bounds)
+
+    @property
+    def _lead(self) -> float:
+        return 1.0 if self.scheme == "paper" else 0.5
+
+    def _counts(self, offset: float) -> np.ndarray:
+        return np.minimum(np.arange(self.steps + 1) + offset, self.steps)
 
     def _points(self, offset: float) -> Array:
-        return jnp.concatenate(
-            [
-                self._start(stage) + self.step(stage) * (jnp.arange(n + 1) + offset).clip(max=n)
-                for stage, n in enumerate(self.steps)
-            ]
-        )
+        starts = jnp.append(0.0, self.ends[:-1])
+        return starts[:, None] + self.step[:, None] * self._counts(offset)

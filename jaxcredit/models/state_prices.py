@@ -30,7 +30,7 @@ from jaxcredit.models.model import Model
 from jaxcredit.numerics.special import ratio
 from jaxcredit.numerics.steps import Steps
 
-_STAGE_ENDS = (10.0, 40.0)  # years; beyond them both corrections stay at their last values
+_STAGE_ENDS = (12.0, 40.0)  # years; beyond them both corrections stay at their last values
 _ROUNDS = 3  # each round cuts the disagreement between hazard and gap about fifty times
 
 
@@ -72,7 +72,7 @@ def model_curves(model: Model, steps: int, scheme: Scheme, *, closed_form: bool)
     """The curves on which every leg has its value in the model."""
     if not needs_state_prices(model):
         return model.independent_curves()
-    grid = Grid(jnp.array(_STAGE_ENDS), (max(steps // 2, 1),) * 2, scheme)
+    grid = Grid(jnp.array(_STAGE_ENDS), steps // 2, scheme)
     # The last span is only half a step long, or empty, so the one before it carries on instead.
     cuts = grid.edges[1:-2]
     no_hazard = Steps(model.hazard.forward.breaks, jnp.zeros_like(model.hazard.rates))

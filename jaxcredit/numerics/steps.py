@@ -5,9 +5,12 @@ from typing import Self
 
 import equinox as eqx
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
 FOREVER = 1e6  # years; a finite stand-in for infinity, which would put NaN in derivatives
+# Up to this length, comparing or multiplying all pairs compiles and runs faster than a search or a scan.
+_SHORT = 256
 
 
 class Steps(eqx.Module):
@@ -47,14 +50,25 @@ class Steps(eqx.Module):
     def integral(self, t: ArrayLike) -> Array:
         """The integral from zero to `t`."""
         starts, ends = self.spans()
-        at_starts = jnp.cumulative_sum((self.values * (ends - starts))[:-1], include_initial=True)
+        t = jnp.asarray(t)
+        if self.is_constant:
+            return self.values[0] * t
+        if self.values.size <= _SHORT:
+            return jnp.matmul(jnp.clip(t[..., None] - starts, 0.0, ends - starts), self.values, precision="highest")
         k = position(self.breaks, t)
-        return at_starts[k] + self.values[k] * (t - starts[k])
+        return running_sum(self.values * (ends - starts))[k] + self.values[k] * (t - starts[k])
 
 
 def position(breaks: Float[Array, " breaks"], t: ArrayLike) -> Array:
     """How many of the sorted `breaks` are at or before `t`."""
-    if breaks.shape[-1] == 0:
-        return jnp.zeros(jnp.shape(t), jnp.int32)
-    method = "compare_all" if breaks.shape[-1] <= 64 else "scan_unrolled"
-    return jnp.searchsorted(breaks, jnp.asarray(t), side="right", method=method)
+    if breaks.shape[-1] > _SHORT:
+        return jnp.searchsorted(breaks, jnp.asarray(t), side="right")
+    return jnp.sum(breaks <= jnp.asarray(t)[..., None], axis=-1, dtype=jnp.int32)
+
+
+def running_sum(terms: Float[Array, "*rows terms"]) -> Float[Array, "*rows terms+1"]:
+    """Zero, and then the sum up to each term."""
+    count = terms.shape[-1]
+    if count > _SHORT:
+        return jnp.cumulative_sum(terms, axis=-1, include_initial=True)
+    return jnp.matmul(terms, np.triu(np.ones((count, count + 1), terms.dtype), 1), precision="highest")
