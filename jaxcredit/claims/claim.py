@@ -20,7 +20,7 @@ class Right(eqx.Module):
 
     times: Column  # increasing, and padded with FOREVER
     cash: Column
-    stays_open: Column
+    stays_open: Column | None  # None if the right is only on its dates
     delivered: Column
     party: Column  # HOLDER or COUNTERPARTY
     clean: Column  # 1 if the leg's accrued coupon is paid on top of `cash`
@@ -33,7 +33,7 @@ class Right(eqx.Module):
         cash: Column,
         party: float,
         *,
-        stays_open: Column = False,
+        stays_open: Column | None = None,
         clean: bool = False,
         delivered: tuple[float, ...] = (),
     ) -> Self:
@@ -44,7 +44,7 @@ class Right(eqx.Module):
         return cls(
             times=np.where(valid, times, FOREVER)[rows, order],
             cash=(cash * (1.0 * valid))[rows, order],
-            stays_open=(1.0 * (stays_open & valid))[rows, order],
+            stays_open=None if stays_open is None else (1.0 * (stays_open & valid))[rows, order],
             delivered=np.outer(each, delivered),
             party=party * each,
             clean=clean * each,

@@ -36,14 +36,18 @@ class Leg(eqx.Module):
     exposure: Exposure = eqx.field(static=True, default="knock_out")
 
     @classmethod
-    def over(cls, edges: Column, paid: Column, exposure: Exposure = "knock_out", **amounts: Column) -> Self:
+    def over(
+        cls, edges: Column, paid: Column, exposure: Exposure = "knock_out", **amounts: Column
+    ) -> Self:
         """A leg with the given amounts, and zero for the others."""
         zero = np.zeros(np.shape(paid))
         return cls(edges, paid, *(amounts.get(name, 0.0) + zero for name in _AMOUNTS), exposure)
 
     def scaled(self, factor: Column) -> Self:
         """Every amount times `factor`."""
-        return dataclasses.replace(self, **{name: factor * getattr(self, name) for name in _AMOUNTS})
+        return dataclasses.replace(
+            self, **{name: factor * getattr(self, name) for name in _AMOUNTS}
+        )
 
     def plus(self, other: "Leg") -> Self:
         """The amounts of both legs, which must have the same periods."""
@@ -53,20 +57,30 @@ class Leg(eqx.Module):
     def promised(self, exposure: Exposure) -> Self:
         """The payments on survival alone, under another exposure."""
         zero = 0 * self.on_default
-        return dataclasses.replace(self, on_default=zero, accrual=zero, recovered=zero, exposure=exposure)
+        return dataclasses.replace(
+            self, on_default=zero, accrual=zero, recovered=zero, exposure=exposure
+        )
 
 
 def protection_leg(periods: Periods, *, digital: bool = False) -> Leg:
     """The loss given default, or the whole notional if `digital`, paid at default."""
     covered = 1.0 * periods.live
-    return Leg.over(periods.edges, periods.paid, on_default=covered, recovered=(digital - 1) * covered)
+    return Leg.over(
+        periods.edges, periods.paid, on_default=covered, recovered=(digital - 1) * covered
+    )
 
 
 def fee_leg(periods: Periods, rate: Column) -> Leg:
     """A running fee, with what has accrued of it paid at default."""
     accrual = rate * periods.accrual_rate
     coupon = rate * periods.fraction
-    return Leg.over(periods.edges, periods.paid, coupon=coupon, on_default=accrual * periods.lead, accrual=accrual)
+    return Leg.over(
+        periods.edges,
+        periods.paid,
+        coupon=coupon,
+        on_default=accrual * periods.lead,
+        accrual=accrual,
+    )
 
 
 def bond_leg(periods: Periods, rate: Column, face: float = 1.0, exposure: Exposure = "debt") -> Leg:

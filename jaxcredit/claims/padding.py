@@ -27,7 +27,12 @@ def _parts(claim: Claim) -> list[Leg | Right]:
 def sizes(claim: Claim) -> np.ndarray:
     """The bucket that holds each trade's periods and exercise times."""
     counts = [
-        np.sum(part.edges[:, :-1] < part.edges[:, -1:] if isinstance(part, Leg) else part.times < FOREVER, axis=1)
+        np.sum(
+            part.edges[:, :-1] < part.edges[:, -1:]
+            if isinstance(part, Leg)
+            else part.times < FOREVER,
+            axis=1,
+        )
         for part in _parts(claim)
     ]
     return bucket(np.max(counts, axis=0))
@@ -53,6 +58,9 @@ def padded(claim: Claim) -> Claim:
         if isinstance(part, Leg):
             return padded_leg(part, size)
         times = _resized(part.times, size, constant_values=FOREVER)
-        return dataclasses.replace(part, times=times, cash=_resized(part.cash, size), stays_open=_resized(part.stays_open, size))
+        cash, stays_open = jax.tree.map(
+            lambda column: _resized(column, size), (part.cash, part.stays_open)
+        )
+        return dataclasses.replace(part, times=times, cash=cash, stays_open=stays_open)
 
     return jax.tree.map(pad, claim, is_leaf=lambda x: isinstance(x, Leg | Right))

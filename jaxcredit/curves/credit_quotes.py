@@ -13,7 +13,14 @@ from jaxcredit.claims.leg import Column, Leg
 from jaxcredit.curves.risky import IssuerCurves
 from jaxcredit.numerics.roots import newton
 
-CREDIT_INSTRUMENTS = ("par_spread", "quoted_spread", "upfront", "bond_price", "zero_spread", "hazard")
+CREDIT_INSTRUMENTS = (
+    "par_spread",
+    "quoted_spread",
+    "upfront",
+    "bond_price",
+    "zero_spread",
+    "hazard",
+)
 PAR_SPREAD, QUOTED_SPREAD, UPFRONT, BOND_PRICE, ZERO_SPREAD, HAZARD = range(6)
 
 
@@ -32,7 +39,9 @@ class Anchors(eqx.Module):
         plain = curves.value(self.legs)
         if self.is_debt is None or curves.recovery_model == "par":
             return plain
-        return jnp.where(self.is_debt > 0, curves.value(dataclasses.replace(self.legs, exposure="debt")), plain)
+        return jnp.where(
+            self.is_debt > 0, curves.value(dataclasses.replace(self.legs, exposure="debt")), plain
+        )
 
     def values(self, curves: IssuerCurves) -> Float[Array, " quotes"]:
         """The value of each anchor."""
@@ -40,7 +49,10 @@ class Anchors(eqx.Module):
 
 
 def bootstrap_hazard(
-    anchors: Anchors, targets: Float[Array, " quotes"], knots: Float[Array, " quotes"], base: IssuerCurves
+    anchors: Anchors,
+    targets: Float[Array, " quotes"],
+    knots: Float[Array, " quotes"],
+    base: IssuerCurves,
 ) -> tuple[Float[Array, " quotes"], Float[Array, " quotes"]]:
     """The hazard to add to `base` up to each knot, and by how much each anchor is then mispriced.
 
@@ -48,7 +60,9 @@ def bootstrap_hazard(
     """
     starts = base.knock_out.starts
 
-    def solve(hazards: Array, this: tuple[Anchors, Array, Array]) -> tuple[Array, tuple[Array, Array]]:
+    def solve(
+        hazards: Array, this: tuple[Anchors, Array, Array]
+    ) -> tuple[Array, tuple[Array, Array]]:
         anchor, target, start = this
 
         def residual(hazard: Array) -> Array:
@@ -79,9 +93,13 @@ class CreditContracts(eqx.Module):
     kind: Column
     knots: Column
     live: Column
-    kinds: frozenset[int] = eqx.field(static=True)  # those that occur, to leave out the others' work
+    kinds: frozenset[int] = eqx.field(
+        static=True
+    )  # those that occur, to leave out the others' work
 
-    def price(self, quotes: Float[Array, " quotes"], riskless: IssuerCurves) -> tuple[Anchors, Array]:
+    def price(
+        self, quotes: Float[Array, " quotes"], riskless: IssuerCurves
+    ) -> tuple[Anchors, Array]:
         """The contracts that the quotes speak of, and today's value of each."""
         discount = riskless.knock_out.discount
         coupon = jnp.where(jnp.isnan(self.coupon), quotes, jnp.nan_to_num(self.coupon))
@@ -92,7 +110,9 @@ class CreditContracts(eqx.Module):
         zeros = discount(self.knots) * jnp.exp(-jnp.where(is_yield, quotes, 0.0) * self.knots)
         targets = jnp.where(is_yield, zeros, targets)
         if QUOTED_SPREAD in self.kinds:
-            targets = jnp.where(self.kind == QUOTED_SPREAD, self._converted(quotes, legs, riskless), targets)
+            targets = jnp.where(
+                self.kind == QUOTED_SPREAD, self._converted(quotes, legs, riskless), targets
+            )
         is_debt = 1.0 * ((self.kind == BOND_PRICE) | (self.kind == ZERO_SPREAD))
         has_debt = not self.kinds.isdisjoint({BOND_PRICE, ZERO_SPREAD})
         return Anchors(legs, is_debt if has_debt else None, 1.0 * self.live), targets
@@ -104,7 +124,9 @@ class CreditContracts(eqx.Module):
         """The value of each contract on the flat hazard at which its par spread is the quote."""
         quoted = self.kind == QUOTED_SPREAD
         # Other kinds may have no such hazard, so they borrow a quoted spread's problem.
-        safe: Self = jax.tree.map(lambda x: x[jnp.where(quoted, jnp.arange(quoted.size), quoted.argmax())], self)
+        safe: Self = jax.tree.map(
+            lambda x: x[jnp.where(quoted, jnp.arange(quoted.size), quoted.argmax())], self
+        )
         spreads = jnp.where(quoted, quotes, quotes[quoted.argmax()])
         at_par = spreads * safe.accrued * riskless.knock_out.discount(safe.settlement)
         return jax.vmap(lambda par, target, leg: flat_hazard(par, target, riskless).value(leg))(

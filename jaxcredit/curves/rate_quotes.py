@@ -50,7 +50,9 @@ class RateQuote(NamedTuple):
 def accrual_schedule(quote: RateQuote, currency: str, today: int) -> tuple[Floats, Floats]:
     """The start and payment times of a quote in years, and the fraction paid at each payment."""
     convention = CONVENTIONS.get(currency, Convention())
-    frequency, day_count = {"swap": convention.swap, "ois": convention.ois}.get(quote.instrument, (2, ""))
+    frequency, day_count = {"swap": convention.swap, "ois": convention.ois}.get(
+        quote.instrument, (2, "")
+    )
     frequency, day_count = quote.frequency or frequency, quote.day_count or day_count
     when = When.of([quote.tenor])
     single = quote.instrument in ("deposit", "discount", "zero")
@@ -101,10 +103,14 @@ class RateContracts(eqx.Module):
     live: Column  # false on padding
 
     @classmethod
-    def of(cls, instruments: list[str], schedules: list[tuple[Floats, Floats]], shape: tuple[int, int]) -> Self:
+    def of(
+        cls, instruments: list[str], schedules: list[tuple[Floats, Floats]], shape: tuple[int, int]
+    ) -> Self:
         """From each quote's `accrual_schedule`, padded to `shape`."""
         times, fixed, running = np.zeros((3, *shape))
-        for k, (instrument, (when, fractions)) in enumerate(zip(instruments, schedules, strict=True)):
+        for k, (instrument, (when, fractions)) in enumerate(
+            zip(instruments, schedules, strict=True)
+        ):
             times[k, : when.size], fixed[k, when.size - 1] = when, 1.0
             if instrument not in ("zero", "discount"):
                 fixed[k, 0], running[k, 1 : when.size] = -1.0, fractions
@@ -120,7 +126,9 @@ def bootstrap_discount(
     """The curve with a knot at each maturity, and by how much it misprices each quote."""
     amounts = contracts.fixed + quotes[:, None] * contracts.running
     zero_prices = jnp.exp(-jnp.where(contracts.is_zero, quotes, 0.0) * contracts.knots)
-    targets = jnp.where(contracts.is_zero, zero_prices, jnp.where(contracts.is_discount, quotes, 0.0))
+    targets = jnp.where(
+        contracts.is_zero, zero_prices, jnp.where(contracts.is_discount, quotes, 0.0)
+    )
     order = jnp.arange(quotes.size)
     starts = jnp.append(0.0, contracts.knots[:-1])
 

@@ -63,7 +63,9 @@ class RiskyCurve(eqx.Module):
         logs = running_sum(jnp.stack([decay, total])[:, :-1] * lengths)
         density = self.intensity * jnp.exp(-logs[1])
 
-        def within(start: Array, total: Array, density: Array, recovery: Array, length: Array) -> Array:
+        def within(
+            start: Array, total: Array, density: Array, recovery: Array, length: Array
+        ) -> Array:
             default = density * length * mean_decay(total * length)
             timed = start * default + density * length**2 * moment_decay(total * length)
             return jnp.stack([default, timed, recovery * default])
@@ -114,13 +116,20 @@ class IssuerCurves(eqx.Module):
 
     @classmethod
     def independent(
-        cls, rate: Steps, hazard: Steps, recovery: Steps, recovery_model: RecoveryModel, *cuts: Array
+        cls,
+        rate: Steps,
+        hazard: Steps,
+        recovery: Steps,
+        recovery_model: RecoveryModel,
+        *cuts: Array,
     ) -> Self:
         """Curves on which default is independent of rates, with room for changes at `cuts`."""
         breaks = jnp.sort(jnp.concatenate([rate.breaks, hazard.breaks, recovery.breaks, *cuts]))
         starts = jnp.concatenate([jnp.zeros(1), breaks])
         hazards, recoveries = hazard(starts), recovery(starts)
-        curve = RiskyCurve(breaks, rate(starts), hazards, hazards, jnp.ones_like(starts), recoveries)
+        curve = RiskyCurve(
+            breaks, rate(starts), hazards, hazards, jnp.ones_like(starts), recoveries
+        )
         debt = dataclasses.replace(curve, loss=1 - recoveries)
         return cls(curve, debt if recovery_model == "market_value" else None, recovery_model)
 
@@ -128,9 +137,13 @@ class IssuerCurves(eqx.Module):
         """The same curves with `hazard` added."""
 
         def shift(curve: RiskyCurve) -> RiskyCurve:
-            return dataclasses.replace(curve, hazard=curve.hazard + hazard, intensity=curve.intensity + hazard)
+            return dataclasses.replace(
+                curve, hazard=curve.hazard + hazard, intensity=curve.intensity + hazard
+            )
 
-        return type(self)(shift(self.knock_out), self.debt and shift(self.debt), self.recovery_model)
+        return type(self)(
+            shift(self.knock_out), self.debt and shift(self.debt), self.recovery_model
+        )
 
     def curve(self, exposure: Exposure) -> RiskyCurve:
         """The curve that values a part of this exposure."""
@@ -146,7 +159,9 @@ class IssuerCurves(eqx.Module):
         if self.recovery_model == "market_value":
             return (leg.promised("debt"),)
         share = self.knock_out.recovery[0]
-        return leg.promised("knock_out").scaled(1 - share), leg.promised("default_free").scaled(share)
+        return leg.promised("knock_out").scaled(1 - share), leg.promised("default_free").scaled(
+            share
+        )
 
     def value(self, leg: Leg) -> Float[Array, ""]:
         """Today's value of a leg."""

@@ -20,7 +20,9 @@ class _Curve(eqx.Module):
 
     def __check_init__(self) -> None:
         if self.times.ndim != 1 or self.times.size == 0 or self.times.shape != self.rates.shape:
-            raise ValueError(f"A curve needs one rate per time: got {self.rates.shape} and {self.times.shape}.")
+            raise ValueError(
+                f"A curve needs one rate per time: got {self.rates.shape} and {self.times.shape}."
+            )
 
     @classmethod
     def flat(cls, rate: ArrayLike) -> Self:
@@ -31,7 +33,9 @@ class _Curve(eqx.Module):
     def from_zero_rates(cls, times: ArrayLike, rates: ArrayLike) -> Self:
         """From the continuously compounded average rate up to each time."""
         times = as_floats(times)
-        return cls(times, jnp.diff(times * as_floats(rates), prepend=0.0) / jnp.diff(times, prepend=0.0))
+        return cls(
+            times, jnp.diff(times * as_floats(rates), prepend=0.0) / jnp.diff(times, prepend=0.0)
+        )
 
     @property
     def forward(self) -> Steps:

@@ -111,7 +111,9 @@ def _bond(terms: Terms, today: int) -> Periods:
     so_far = np.clip(today, plain[:, 0], plain[:, 1])
     accrued = year_fraction(terms.day_count, plain[:, 0], so_far, days_per_year[:, 0])
     edges = (adjusted - today) / YEAR
-    return Periods(edges, edges[:, 1:], fraction, (plain[:, :-1] - today) / YEAR, live, accrued, 0 * accrued)
+    return Periods(
+        edges, edges[:, 1:], fraction, (plain[:, :-1] - today) / YEAR, live, accrued, 0 * accrued
+    )
 
 
 def _cds(terms: Terms, today: int) -> Periods:

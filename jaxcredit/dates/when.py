@@ -63,7 +63,9 @@ def _tenor(text: str, kind: int, count: int, per_year: float) -> Time:
 
 def _years(years: float) -> Time:
     if not abs(years) <= MAX_YEARS:
-        raise ValueError(f"{years:g} is beyond the limit of {MAX_YEARS} years; write a date as 2026-06-20")
+        raise ValueError(
+            f"{years:g} is beyond the limit of {MAX_YEARS} years; write a date as 2026-06-20"
+        )
     return Time(YEARS, years)
 
 
@@ -99,10 +101,14 @@ class When:
 
     def days(self, today: int, *, cds: bool = False) -> Days:
         """Day numbers. Tenors count from `today`, or mean the standard maturity of a `cds`."""
-        count = np.rint(np.where(self.kind == YEARS, self.amount * YEAR, self.amount)).astype(np.int64)
+        count = np.rint(np.where(self.kind == YEARS, self.amount * YEAR, self.amount)).astype(
+            np.int64
+        )
         days = np.where(self.kind == DATE, count, today + count)
         tenors = self.kind == MONTHS
-        days[tenors] = cds_maturity(today, count[tenors]) if cds else add_months(today, count[tenors])
+        days[tenors] = (
+            cds_maturity(today, count[tenors]) if cds else add_months(today, count[tenors])
+        )
         return days
 
     def years(self, today: int) -> Floats:

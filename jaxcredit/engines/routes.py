@@ -28,13 +28,19 @@ class Route(NamedTuple):
         return "lattice" if self.option else self.legs
 
 
-def choose_route(kind: type[Instrument], terms: Terms, claim: Claim, model: Model, settings: Settings) -> Route:
+def choose_route(
+    kind: type[Instrument], terms: Terms, claim: Claim, model: Model, settings: Settings
+) -> Route:
     """The cheapest exact route, or the one asked for. It depends on the model's structure alone."""
     if kind.needs_spread_volatility(terms) and model.intensity is None:
-        return Route(refusal="this is an option on spreads, but the issuer has no volatility (give 0 for its intrinsic value)")
+        return Route(
+            refusal="this is an option on spreads, but the issuer has no volatility (give 0 for its intrinsic value)"
+        )
     has_option, asked = claim.option is not None, settings.engine
     if has_option and asked in ("curve", "closed_form"):
-        return Route(refusal=f"the {asked} engine cannot price this trade's option; use auto or lattice")
+        return Route(
+            refusal=f"the {asked} engine cannot price this trade's option; use auto or lattice"
+        )
     if asked == "closed_form" and not is_gaussian(model):
         return Route(refusal="closed forms need normal dynamics; use auto or lattice")
     if asked != "auto":

@@ -8,12 +8,13 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from jaxcredit.claims.claim import Claim, Option
+from jaxcredit.claims.claim import Claim
 from jaxcredit.claims.padding import padded
 from jaxcredit.curves.risky import IssuerCurves
 from jaxcredit.engines import lattice
+from jaxcredit.engines.grids import LINEAR_STEPS, plan_grids
 from jaxcredit.engines.routes import Route, choose_route
-from jaxcredit.engines.settings import DEFAULT_STEPS, Engine, Settings
+from jaxcredit.engines.settings import Engine, Settings
 from jaxcredit.errors import InputError
 from jaxcredit.instruments.base import Instrument
 from jaxcredit.lattice.grid import Scheme
@@ -26,7 +27,7 @@ def value(
     model: Model,
     *,
     engine: Engine = "auto",
-    steps: int = DEFAULT_STEPS,
+    steps: int | None = None,
     scheme: Scheme = "second_order",
 ) -> Float[Array, ""]:
     """Today's value of `instrument` to its holder, accrued included, as `price` reports in `pv`.
@@ -43,36 +44,43 @@ def value(
     if route.refusal:
         raise InputError(route.refusal)
 
-    ends, american = None, False
+    ends, stage_steps = None, 0
     if claim.option is not None:
-        ends, american = lattice.stage_ends(claim.option, settings)[0], bool(lattice.is_american(claim.option)[0])
+        (plan,) = plan_grids(claim.option, model.factors, settings)
+        ends, stage_steps = plan.ends[0], plan.steps
     weights = np.ones((1, len(claim.legs))) if weights is None else weights
     first = jax.tree.map(lambda x: x[0], (padded(claim), weights))
     sign = 1.0 if instrument.side == "buy" else -1.0
-    return sign * instrument.notional * _value(*first, model, ends, route, american, settings)
+    return sign * instrument.notional * _value(*first, model, ends, stage_steps, route, settings)
 
 
 @partial(jax.jit, static_argnums=(4, 5, 6))
-def _value(claim: Claim, weights: Any, model: Model, ends: Array, route: Route, american: bool, settings: Settings) -> Array:
+def _value(
+    claim: Claim,
+    weights: Any,
+    model: Model,
+    ends: Array,
+    steps: int,
+    route: Route,
+    settings: Settings,
+) -> Array:
     curves = {method: curves_by(method, model, settings) for method in route.methods}
     total = jnp.zeros(())
     for weight, leg in zip(weights, claim.legs, strict=True):
         total += weight * curves[route.legs].value(leg)
     if claim.option is None or route.option is None:
         return total
-    return total + _option_value(claim.option, model, curves[route.option], ends, american, settings)
-
-
-def _option_value(option: Option, model: Model, curves: IssuerCurves, ends: Array, american: bool, settings: Settings) -> Array:
-    total = jnp.zeros(())
-    for steps, weight in lattice.passes(settings, american):
-        fitted = lattice.fit_for(model.factors, curves, ends, lattice.exposure(option, curves), steps, settings.scheme)
-        total += weight * lattice.premium(option, curves, fitted)
-    return total * lattice.is_worthwhile(option, total)
+    option, under = claim.option, curves[route.option]
+    fitted = lattice.fit_for(
+        model.factors, under, ends, lattice.exposure(option, under), steps, settings.scheme
+    )
+    return total + lattice.premium(option, under, fitted)
 
 
 def curves_by(method: str, model: Model, settings: Settings) -> IssuerCurves:
     """The issuer's curves as the `curve`, `lattice` or `closed_form` engine sees them."""
     if method == "curve":
         return model.independent_curves()
-    return model_curves(model, settings.steps, settings.scheme, closed_form=method == "closed_form")
+    return model_curves(
+        model, settings.steps or LINEAR_STEPS, settings.scheme, closed_form=method == "closed_form"
+    )

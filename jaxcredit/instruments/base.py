@@ -68,7 +68,9 @@ class Instrument(eqx.Module):
     def __init__(self, **keywords: Any) -> None:
         terms = declared(type(self))
         if unknown := [name for name in keywords if name not in terms]:
-            raise TypeError(f"{type(self).__name__} has no term {unknown[0]!r}; its terms are {', '.join(terms)}")
+            raise TypeError(
+                f"{type(self).__name__} has no term {unknown[0]!r}; its terms are {', '.join(terms)}"
+            )
         for name, (cell, default, required) in terms.items():
             value = default if keywords.get(name) is None else keywords[name]
             if required and value is None:
@@ -81,12 +83,21 @@ class Instrument(eqx.Module):
 
     def terms(self, date: datetime.date | None, currency: str) -> Terms:
         """This one contract's terms on a market date. Raises `InputError` if they cannot stand."""
-        columns = {name: one_row(term.cell, getattr(self, name)) for name, term in declared(type(self)).items()}
+        columns = {
+            name: one_row(term.cell, getattr(self, name))
+            for name, term in declared(type(self)).items()
+        }
         times = [getattr(column.distinct, "when", column.distinct) for column in columns.values()]
         textbook = self.maturity.kind == YEARS
-        if date is None and (not textbook or any(np.any(getattr(t, "kind", 0) == DATE) for t in times)):
-            raise InputError("dates and tenors need a model with a date; give bare years, or Model(date=...)")
-        terms = Terms(columns, Clock(to_day(date) if date else 0, textbook, self.rolls_like_cds), currency)
+        if date is None and (
+            not textbook or any(np.any(getattr(t, "kind", 0) == DATE) for t in times)
+        ):
+            raise InputError(
+                "dates and tenors need a model with a date; give bare years, or Model(date=...)"
+            )
+        terms = Terms(
+            columns, Clock(to_day(date) if date else 0, textbook, self.rolls_like_cds), currency
+        )
         for rows, column, cause in self.problems(terms):
             if rows.any():
                 raise InputError(f"{column}: {cause}")
@@ -100,7 +111,11 @@ class Instrument(eqx.Module):
         yield Problem(terms.time("start") >= maturity, "start", "it is not before the maturity")
         for name, (cell, _, _) in declared(cls).items():
             if isinstance(cell, Schedule):
-                yield Problem(~getattr(terms, name).in_order(terms.clock), name, "its times repeat or are out of order")
+                yield Problem(
+                    ~getattr(terms, name).in_order(terms.clock),
+                    name,
+                    "its times repeat or are out of order",
+                )
 
     @classmethod
     def variant(cls, terms: Terms) -> np.ndarray:

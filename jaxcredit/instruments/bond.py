@@ -39,7 +39,9 @@ class Bond(Instrument):
         for name in ("calls", "puts"):
             prices = getattr(terms, name)
             times = np.where(prices.is_set, prices.times(terms.clock), -np.inf)
-            yield Problem(times.max(axis=1) > terms.time("maturity"), name, "it has a date after the maturity")
+            yield Problem(
+                times.max(axis=1) > terms.time("maturity"), name, "it has a date after the maturity"
+            )
             undated = prices.given & ~prices.when.given[:, 0] & (terms.exercise == "european")
             yield Problem(undated, name, "european exercise needs dates; write when:price")
 
@@ -65,7 +67,9 @@ class Bond(Instrument):
 def redemption_option(terms: Terms, periods: Periods, leg: Leg, rates: Any) -> Option | None:
     """The issuer's calls and the holder's puts on a leg, if this variant has any."""
     rights = tuple(
-        redemption(prices, terms.exercise[0], party, periods, terms.schedule(NONE), terms.clock, rates)
+        redemption(
+            prices, terms.exercise[0], party, periods, terms.schedule(NONE), terms.clock, rates
+        )
         for prices, party in ((terms.calls, COUNTERPARTY), (terms.puts, HOLDER))
         if prices.given[0]
     )

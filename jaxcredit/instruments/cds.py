@@ -19,7 +19,9 @@ FEE = Schedule(Number(0, 100, absurd=1))
 
 def cds_periods(terms: Terms, **changes: Any) -> Periods:
     """The fee periods, on the currency's standard calendar unless another is given."""
-    return coupon_periods(terms.schedule(cds_calendar(terms.currency, terms.clock.today), **changes), terms.clock)
+    return coupon_periods(
+        terms.schedule(cds_calendar(terms.currency, terms.clock.today), **changes), terms.clock
+    )
 
 
 def cancellation(terms: Terms, periods: Periods, leg: Leg) -> Option | None:
@@ -52,7 +54,11 @@ class Cds(Instrument):
     @classmethod
     def problems(cls, terms: Terms) -> Iterator[Problem]:
         yield from super().problems(terms)
-        yield Problem(terms.time("cancel_from") > terms.time("maturity"), "cancel_from", "it is after the maturity")
+        yield Problem(
+            terms.time("cancel_from") > terms.time("maturity"),
+            "cancel_from",
+            "it is after the maturity",
+        )
 
     @classmethod
     def variant(cls, terms: Terms) -> np.ndarray:
@@ -68,7 +74,9 @@ class Cds(Instrument):
         if cls.variant(terms.take(np.arange(1)))[0]:
             return terms, np.tile([1.0, 0.0, -1.0], (len(terms), 1))
         coupons = terms.coupon.values[:, :1]
-        return terms.setting("coupon", FEE, FEE.parse(0)), np.array([1.0, 0.0]) - coupons * np.array([0.0, 1.0])
+        return terms.setting("coupon", FEE, FEE.parse(0)), np.array(
+            [1.0, 0.0]
+        ) - coupons * np.array([0.0, 1.0])
 
     @classmethod
     def resolve(cls, terms: Terms) -> Resolved:

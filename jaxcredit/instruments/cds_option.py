@@ -56,11 +56,15 @@ class CdsOption(Instrument):
     def problems(cls, terms: Terms) -> Iterator[Problem]:
         yield from super().problems(terms)
         yield from expiry_problems(terms)
-        yield Problem(terms.start.given, "start", "the swap starts at exercise, so leave this empty")
+        yield Problem(
+            terms.start.given, "start", "the swap starts at exercise, so leave this empty"
+        )
 
     @classmethod
     def variant(cls, terms: Terms) -> np.ndarray:
-        return 2 * style_number(terms.exercise) + ((terms.knock_out == "no") & (terms.option == "payer"))
+        return 2 * style_number(terms.exercise) + (
+            (terms.knock_out == "no") & (terms.option == "payer")
+        )
 
     @classmethod
     def needs_spread_volatility(cls, terms: Terms) -> bool:
@@ -71,15 +75,21 @@ class CdsOption(Instrument):
         style, expiry = terms.exercise[0], expiry_time(terms)
         start = terms.expiry if style == "european" else terms.start
         if style == "european" and not terms.clock.textbook:
-            start = When(np.full(len(terms), DATE, np.int8), terms.expiry.days(terms.clock.today) + 1.0)
+            start = When(
+                np.full(len(terms), DATE, np.int8), terms.expiry.days(terms.clock.today) + 1.0
+            )
         periods = cds_periods(terms, start=start)
         swap = protection_leg(periods).plus(fee_leg(periods, -terms.strike[:, None]))
         # Entering within a period rebates the fee accrued so far, which is what a clean right pays.
         right = until_expiry(style, expiry, periods, 0.0, HOLDER, clean=True)
-        option = Option(swap.scaled(np.where(terms.option == "payer", -1.0, 1.0)[:, None]), (right,))
+        option = Option(
+            swap.scaled(np.where(terms.option == "payer", -1.0, 1.0)[:, None]), (right,)
+        )
         if not cls.variant(terms)[0] % 2:
             return Resolved(Claim((), option))
-        return Resolved(Claim((front_end_protection(expiry, at_default=style == "american"),), option))
+        return Resolved(
+            Claim((front_end_protection(expiry, at_default=style == "american"),), option)
+        )
 
 
 def front_end_protection(expiry: np.ndarray, *, at_default: bool) -> Leg:

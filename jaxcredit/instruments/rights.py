@@ -22,7 +22,13 @@ def style_number(styles: np.ndarray) -> np.ndarray:
 
 
 def redemption(
-    prices: Schedules, style: str, party: float, periods: Periods, terms: PeriodTerms, clock: Clock, rates: Any
+    prices: Schedules,
+    style: str,
+    party: float,
+    periods: Periods,
+    terms: PeriodTerms,
+    clock: Clock,
+    rates: Any,
 ) -> Right:
     """The right to end a bond for a scheduled clean price. `rates` are its periods' coupons."""
     maturity, rows = periods.edges[:, -1:], np.arange(len(periods.edges))[:, None]
@@ -40,7 +46,9 @@ def redemption(
         return Right.at(times, valid, prices.values / 100 + accrued, party)
 
     close = maturity - _LAST_MOMENT
-    times = np.concatenate([np.clip(listed, np.maximum(periods.edges[:, :1], 0.0), close), close], axis=1)
+    times = np.concatenate(
+        [np.clip(listed, np.maximum(periods.edges[:, :1], 0.0), close), close], axis=1
+    )
     entry = prices.entry(clock, times)
     is_open = (entry >= 0) & prices.is_set[rows, entry]
     valid = np.diff(times, prepend=-1.0) > 0
@@ -48,10 +56,19 @@ def redemption(
     # A time that closes a window is the last chance at the window's price.
     entry = np.where(is_open, entry, np.roll(entry, 1, axis=1))
     cash = prices.values[rows, entry] / 100
-    return Right.at(times, valid & (is_open | was_open), cash, party, stays_open=is_open & (times < close), clean=True)
+    return Right.at(
+        times,
+        valid & (is_open | was_open),
+        cash,
+        party,
+        stays_open=is_open & (times < close),
+        clean=True,
+    )
 
 
-def until_expiry(style: str, expiry: Floats, periods: Periods, cash: Any, party: float, **options: Any) -> Right:
+def until_expiry(
+    style: str, expiry: Floats, periods: Periods, cash: Any, party: float, **options: Any
+) -> Right:
     """The right of an option: at `expiry`, also on the coupon dates before it, or at any time."""
     last = expiry[:, None]
     if style == "european":
@@ -62,4 +79,11 @@ def until_expiry(style: str, expiry: Floats, periods: Periods, cash: Any, party:
         valid[:, -1] = True
         return Right.at(times, valid, cash, party, **options)
     times = np.concatenate([np.clip(periods.edges[:, :1], 0.0, last), last], axis=1)
-    return Right.at(times, np.ones_like(times, dtype=bool), cash, party, stays_open=np.array([True, False]), **options)
+    return Right.at(
+        times,
+        np.ones_like(times, dtype=bool),
+        cash,
+        party,
+        stays_open=np.array([True, False]),
+        **options,
+    )

@@ -42,7 +42,11 @@ def term(cell: Cell, default: Any = None, *, required: bool = False) -> Any:
 
 def declared(kind: type) -> dict[str, Term]:
     """The terms of an instrument class, by name."""
-    return {field.name: field.metadata["term"] for field in dataclasses.fields(kind) if "term" in field.metadata}
+    return {
+        field.name: field.metadata["term"]
+        for field in dataclasses.fields(kind)
+        if "term" in field.metadata
+    }
 
 
 def convert(name: str, cell: Cell, value: Any) -> Any:
@@ -54,11 +58,20 @@ def convert(name: str, cell: Cell, value: Any) -> Any:
             return _amount(cell, value)
         if isinstance(cell, Schedule):
             times, given = zip(*cell.split(value), strict=True)
-            unset = [cell.number.never and (x is None or (isinstance(x, str) and x.strip().lower() == "none")) for x in given]
-            values = [jnp.zeros(()) if gap else _amount(cell.number, x) for x, gap in zip(given, unset, strict=True)]
+            unset = [
+                cell.number.never
+                and (x is None or (isinstance(x, str) and x.strip().lower() == "none"))
+                for x in given
+            ]
+            values = [
+                jnp.zeros(()) if gap else _amount(cell.number, x)
+                for x, gap in zip(given, unset, strict=True)
+            ]
             return Scheduled(jnp.stack(values), times, tuple(not gap for gap in unset))
         if isinstance(value, jax.core.Tracer):
-            raise ValueError("it fixes the contract's dates, so it cannot be traced; only amounts can")
+            raise ValueError(
+                "it fixes the contract's dates, so it cannot be traced; only amounts can"
+            )
         return cell.parse(value.item() if isinstance(value, jax.Array) else value)
     except ValueError as error:
         raise InputError(f"{name}: {error}") from None
@@ -99,7 +112,10 @@ class Terms:
 
     def take(self, rows: np.ndarray) -> Self:
         """Some of the contracts."""
-        columns = {name: Parsed(column.codes[rows], column.distinct) for name, column in self.columns.items()}
+        columns = {
+            name: Parsed(column.codes[rows], column.distinct)
+            for name, column in self.columns.items()
+        }
         return type(self)(columns, self.clock, self.currency)
 
     def setting(self, name: str, cell: Cell, value: Any) -> Self:

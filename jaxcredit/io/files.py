@@ -4,7 +4,6 @@ import tomllib
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from jaxcredit.errors import InputError
 from jaxcredit.io.reader import FilePath, read_table
 from jaxcredit.portfolio.market import SETTINGS_FILE, Market
 
@@ -21,5 +20,8 @@ def read_market(path: FilePath) -> Market:
     """A market from a folder."""
     path = Path(path)
     settings = tomllib.loads((path / SETTINGS_FILE).read_text())
-    tables = [read_table(path / f"{name}.csv") if (path / f"{name}.csv").exists() else None for name in ("rates", "credit", "issuers")]
+    tables = [
+        read_table(path / f"{name}.csv") if (path / f"{name}.csv").exists() else None
+        for name in ("rates", "credit", "issuers")
+    ]
     return Market(settings["date"], *tables, settings.get("rates"))

@@ -26,7 +26,14 @@ def read_table(path: FilePath, sheet: str | None = None) -> "pd.DataFrame":
         if path.suffix.lower() == ".parquet":
             frame, first_row = pd.read_parquet(path).reset_index(drop=True), 1
         elif path.suffix.lower() == ".xlsx":
-            frame = pd.read_excel(path, sheet_name=sheet or 0, engine="calamine", dtype=object, keep_default_na=False, na_values=[""])
+            frame = pd.read_excel(
+                path,
+                sheet_name=sheet or 0,
+                engine="calamine",
+                dtype=object,
+                keep_default_na=False,
+                na_values=[""],
+            )
             first_row = 2
         else:
             frame, first_row = _read_text(path), 2
@@ -49,7 +56,9 @@ def _read_text(path: Path) -> "pd.DataFrame":
         pa.BufferReader(data),
         parse_options=arrow_csv.ParseOptions(ignore_empty_lines=False, newlines_in_values=True),
         convert_options=arrow_csv.ConvertOptions(
-            column_types=dict.fromkeys(header, pa.string()), null_values=[""], strings_can_be_null=True
+            column_types=dict.fromkeys(header, pa.string()),
+            null_values=[""],
+            strings_can_be_null=True,
         ),
     )
     return table.to_pandas()

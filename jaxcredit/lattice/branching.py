@@ -38,7 +38,9 @@ def bands(mean: Float[Array, "*steps nodes"], variance: Array, reach: int) -> Ba
     derive = np.diag(np.arange(1.0, children), 1)
     table = np.stack([lagrange, derive @ lagrange, derive @ derive @ lagrange], axis=1)
     folded = np.einsum("pkc,cdn->pkdn", table, _folding(children, mean.shape[-1]))
-    return _total(moment[..., None, None, :] * row for moment, row in zip(moments, folded, strict=True))
+    return _total(
+        moment[..., None, None, :] * row for moment, row in zip(moments, folded, strict=True)
+    )
 
 
 def paper_bands(node: np.ndarray, pull: Array, variance: Array) -> Bands:
@@ -53,7 +55,9 @@ def paper_bands(node: np.ndarray, pull: Array, variance: Array) -> Bands:
     second = variance[..., None, None] + mean**2
     # The five children are counted from the one that the middle branch leads to.
     offset = np.arange(-2, 3)[:, None] - turn[..., None, None, :]
-    first, curvature = (jnp.where(jnp.abs(offset) <= 1, x, 0.0) for x in (offset / 2, 3 * offset**2 - 2))
+    first, curvature = (
+        jnp.where(jnp.abs(offset) <= 1, x, 0.0) for x in (offset / 2, 3 * offset**2 - 2)
+    )
     marginal = (offset == 0) + mean * first + second * curvature / 2
     weights = jnp.concatenate(jnp.broadcast_arrays(marginal, first, curvature), axis=-3)
     return jnp.sum(weights[..., None, :] * _folding(5, node.size), axis=-3)
@@ -72,7 +76,9 @@ def _total(terms: Iterable[Array]) -> Array:
 
 def joint(rate: Bands, hazard: Bands) -> Weights:
     """The weight of each pair of children at each pair of nodes."""
-    return _total(a[:, None, :, None] * b[None, :, None, :] for a, b in zip(rate, hazard, strict=True))
+    return _total(
+        a[:, None, :, None] * b[None, :, None, :] for a, b in zip(rate, hazard, strict=True)
+    )
 
 
 def reverse(forward: Bands) -> Bands:
@@ -80,19 +86,26 @@ def reverse(forward: Bands) -> Bands:
     children, nodes = forward.shape[-2:]
     child, source = np.arange(children)[:, None], np.arange(nodes)
     source = source + child - children // 2
-    return forward[..., children - 1 - child, source.clip(0, nodes - 1)] * ((source >= 0) & (source < nodes))
+    return forward[..., children - 1 - child, source.clip(0, nodes - 1)] * (
+        (source >= 0) & (source < nodes)
+    )
 
 
 def children_of(weights: Weights, surrounded: Array) -> list[Array]:
     """For each pair of branches, the slice of values that it leads to."""
     across, along, rates, hazards = weights.shape
-    return [surrounded[..., a : a + rates, b : b + hazards] for a in range(across) for b in range(along)]
+    return [
+        surrounded[..., a : a + rates, b : b + hazards] for a in range(across) for b in range(along)
+    ]
 
 
 def expect(weights: Weights, surrounded: Array) -> Float[Array, "*legs rates hazards"]:
     """The weighted sum over each node's children. The values have a border of zeros."""
     along = weights.shape[1]
-    return _total(weights[divmod(k, along)] * child for k, child in enumerate(children_of(weights, surrounded)))
+    return _total(
+        weights[divmod(k, along)] * child
+        for k, child in enumerate(children_of(weights, surrounded))
+    )
 
 
 def interpolation(points: Float[Array, "*stages nodes"]) -> Float[Array, "*stages nodes nodes"]:

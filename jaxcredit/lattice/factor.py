@@ -28,7 +28,12 @@ def covariance(one: Factor, other: Factor, start: ArrayLike, end: ArrayLike) -> 
     speed = one.mean_reversion + other.mean_reversion
     if one.volatility.is_constant and other.volatility.is_constant:
         length = jnp.asarray(end) - start
-        return one.volatility.values[0] * other.volatility.values[0] * length * mean_decay(speed * length)
+        return (
+            one.volatility.values[0]
+            * other.volatility.values[0]
+            * length
+            * mean_decay(speed * length)
+        )
     (a, b), (c, d) = one.volatility.spans(), other.volatility.spans()
     start, end = jnp.asarray(start)[..., None, None], jnp.asarray(end)[..., None, None]
     low = jnp.clip(jnp.maximum(a[:, None], c), start, end)

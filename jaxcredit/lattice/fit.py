@@ -34,7 +34,10 @@ class Fit(NamedTuple):
 
 
 def fit(
-    geometry: Geometry, discount: Float[Array, " spans"], risky: Float[Array, " spans"], loss: Float[Array, "spans legs"]
+    geometry: Geometry,
+    discount: Float[Array, " spans"],
+    risky: Float[Array, " spans"],
+    loss: Float[Array, "spans legs"],
 ) -> Fit:
     """Fit the rate to `discount` and then the intensity to `risky` (the paper's 44 to 50).
 
@@ -46,19 +49,29 @@ def fit(
     lattice = Lattice(geometry, jnp.stack([rate_levels, levels]))
     span = lattice.spans(loss)
     factors = jnp.stack([span.survival, span.survival**2, span.survival, span.defaults])
-    middle, end, rate, default = jnp.sum(marginals[jnp.array([0, 1, 2, 0])] * factors, axis=-1).reshape(4, *loss.shape)
+    middle, end, rate, default = jnp.sum(
+        marginals[jnp.array([0, 1, 2, 0])] * factors, axis=-1
+    ).reshape(4, *loss.shape)
     start = jnp.concatenate([jnp.ones_like(end[:1]), end[:-1]])
-    return Fit(lattice, jnp.stack([start, middle, end, default], axis=-1), default_free[:, None] - rate / middle)
+    return Fit(
+        lattice,
+        jnp.stack([start, middle, end, default], axis=-1),
+        default_free[:, None] - rate / middle,
+    )
 
 
-def state_prices(lattice: Lattice, loss: Float[Array, "spans legs"]) -> Float[Array, "stages slices legs rates hazards"]:
+def state_prices(
+    lattice: Lattice, loss: Float[Array, "spans legs"]
+) -> Float[Array, "stages slices legs rates hazards"]:
     """The price of one unit at each node, at the start of its span, if the leg has survived."""
 
     def visit(prices: Values, span: Span) -> tuple[Values, Values]:
         return span.settle(jnp.zeros((prices.shape[0], 4)), prices), prices
 
     branches = lattice.geometry.branches()
-    return sweep(branches, branches.origin(loss.shape[1]), visit, lattice.spans(loss), forward=True)[1]
+    return sweep(
+        branches, branches.origin(loss.shape[1]), visit, lattice.spans(loss), forward=True
+    )[1]
 
 
 def _fit_rate(geometry: Geometry, discount: Array) -> tuple[Array, Array]:
@@ -74,7 +87,9 @@ def _fit_rate(geometry: Geometry, discount: Array) -> tuple[Array, Array]:
     return levels, (jnp.sum(weight * exposure, -1) / jnp.sum(weight, -1)).ravel()
 
 
-def _induct(geometry: Geometry, rate_levels: Array, risky: Array, loss: Array) -> tuple[Array, Array]:
+def _induct(
+    geometry: Geometry, rate_levels: Array, risky: Array, loss: Array
+) -> tuple[Array, Array]:
     """The intensity's levels, and state prices summed over the rate.
 
     The three sums are weighted by half the span's discount, by all of it, and by half of it times
@@ -87,14 +102,21 @@ def _induct(geometry: Geometry, rate_levels: Array, risky: Array, loss: Array) -
     loss, risky = loss.reshape(*shape, -1), risky.reshape(shape)
     lognormal = geometry.is_lognormal(HAZARD)
     # A normal level only scales the state prices, so it is found afterwards for all slices at once.
-    exposure = loss[..., None] * geometry.exposure(HAZARD, jnp.full(shape, float(lognormal)))[:, :, None, :]
+    exposure = (
+        loss[..., None]
+        * geometry.exposure(HAZARD, jnp.full(shape, float(lognormal)))[:, :, None, :]
+    )
 
-    def visit(prices: Values, this: tuple[Array, Array, Array]) -> tuple[Values, tuple[Array, Array]]:
+    def visit(
+        prices: Values, this: tuple[Array, Array, Array]
+    ) -> tuple[Values, tuple[Array, Array]]:
         weights, exposure, target = this
         sums = jnp.stack([jnp.matmul(row, prices, precision="highest") for row in weights])
         level, survival = jnp.ones(()), exposure
         if lognormal:
-            level = newton(lambda x: jnp.log(jnp.dot(sums[1, 0], jnp.exp(-x * exposure[0])) / target), 0.0)
+            level = newton(
+                lambda x: jnp.log(jnp.dot(sums[1, 0], jnp.exp(-x * exposure[0])) / target), 0.0
+            )
             survival = jnp.exp(-level * exposure)
         return prices * weights[1][:, None] * survival[:, None, :], (level, sums)
 

@@ -51,14 +51,18 @@ class Geometry(eqx.Module):
         spacing = reference_volatility(factor, self.grid.ends) * self._spacing(factor)
         return spacing[:, None] * self.nodes(axis)
 
-    def exposure(self, axis: int, levels: Float[Array, "stages slices"]) -> Float[Array, "stages slices nodes"]:
+    def exposure(
+        self, axis: int, levels: Float[Array, "stages slices"]
+    ) -> Float[Array, "stages slices nodes"]:
         """The rate or intensity at each node times the length of its span."""
         states = self.states(axis)[:, None, :]
         if self.is_lognormal(axis):
             return levels[..., None] * jnp.exp(states)
         return levels[..., None] + self.grid.lengths[..., None] * states
 
-    def moments(self, start: Float[Array, "stages times"], end: Array) -> Float[Array, "stages times 3"]:
+    def moments(
+        self, start: Float[Array, "stages times"], end: Array
+    ) -> Float[Array, "stages times 3"]:
         """The two variances and the covariance of the move from `start` to `end`, in nodes."""
         scaled = [factor and self._scaled(factor) for factor in self.factors]
 
@@ -86,11 +90,15 @@ class Geometry(eqx.Module):
     def _bands(self, axis: int, variance: Array) -> Bands:
         factor, nodes = self.factors[axis], self.nodes(axis)
         if factor is None:
-            return jnp.broadcast_to(np.array([1.0, 0.0, 0.0])[:, None, None], (*variance.shape[:2], 3, 1, 1))
+            return jnp.broadcast_to(
+                np.array([1.0, 0.0, 0.0])[:, None, None], (*variance.shape[:2], 3, 1, 1)
+            )
         pull = (factor.mean_reversion * self.grid.step)[:, None, None]
         if self.grid.scheme == "paper":
             return branching.paper_bands(nodes, pull, variance)
-        return branching.bands(nodes * jnp.expm1(-pull), variance, 1 if factor.volatility.is_constant else 2)
+        return branching.bands(
+            nodes * jnp.expm1(-pull), variance, 1 if factor.volatility.is_constant else 2
+        )
 
     def _join(self, axis: int) -> Float[Array, "stages nodes nodes"]:
         """Weights that read the nodes of the stage before off each stage's own."""
@@ -107,7 +115,9 @@ class Geometry(eqx.Module):
         """The volatility has a row for each stage."""
         relative = jnp.ones((self.grid.shape[0], 1))
         if not factor.volatility.is_constant:
-            relative = factor.volatility.values / reference_volatility(factor, self.grid.ends)[:, None]
+            relative = (
+                factor.volatility.values / reference_volatility(factor, self.grid.ends)[:, None]
+            )
         volatility = Steps(factor.volatility.breaks, relative / self._spacing(factor)[:, None])
         return _Scaled(self._moment_speed(factor), volatility, factor.lognormal)
 

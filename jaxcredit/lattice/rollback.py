@@ -24,7 +24,9 @@ class Payoff(NamedTuple):
 def rollback(lattice: Lattice, payoff: Payoff) -> Float[Array, ""]:
     """Today's value of the first leg."""
     shape, branches = lattice.geometry.grid.shape, lattice.geometry.branches()
-    amounts, events = jax.tree.map(lambda x: x.reshape(*shape, *x.shape[1:]), (payoff.amounts, payoff.events))
+    amounts, events = jax.tree.map(
+        lambda x: x.reshape(*shape, *x.shape[1:]), (payoff.amounts, payoff.events)
+    )
     origin = branches.origin(payoff.loss.shape[1])
     inputs = (lattice.spans(payoff.loss), amounts, events)
     values, _ = sweep(branches, jnp.zeros_like(origin), _visit, inputs, forward=False)

@@ -13,6 +13,10 @@ from jaxtyping import Array, Float
 from numpy.polynomial import Polynomial
 
 _POWER = 8  # the kernel starts from (1 - u^2)^8 on [-1, 1]
+# In nodes. The kernel's Fourier transform is that of a Bessel function, and this puts its first
+# zero (12.79) at the frequency of the nodes, so their positions leave no trace in the price.
+_REACH = 12.7908 / (2 * np.pi)
+_TINY = 1e-18
 _SECOND = 1 / (2 * _POWER + 3)
 _FOURTH = 3 * _SECOND / (2 * _POWER + 5)
 
@@ -35,29 +39,68 @@ def _horner(coefficients: np.ndarray, x: Array) -> Array:
     return total
 
 
-def _slope(z: Array, axis: int) -> Array:
-    """Central differences, and zero on the edges."""
-    if z.shape[axis] < 3:
-        return jnp.zeros_like(z)
-    inner = (z[2:] - z[:-2] if axis == 0 else z[:, 2:] - z[:, :-2]) / 2
-    return jnp.pad(inner, [(1, 1) if k == axis else (0, 0) for k in range(2)])
-
-
 def positive_part(
-    z: Float[Array, "rates hazards"], moments: Float[Array, " 3"], blur: Float[Array, ""]
+    z: Float[Array, "rates hazards"],
+    moments: Float[Array, " 3"],
+    correlation: Array,
+    maturity: Array,
 ) -> Float[Array, "rates hazards"]:
     """The expected positive part of `z` after a move with these `moments`, which may be negative.
 
-    `moments` are the two variances and the covariance in nodes. `blur` is the variance, in nodes
-    too, of the kernel before its moments are corrected.
+    `moments` are the two variances and the covariance in nodes. At `maturity` zero the kernel is
+    as wide as that move, and at one it hides the nodes.
     """
-    across, along = _slope(z, 0), _slope(z, 1)
-    variance = moments[0] * across**2 + moments[1] * along**2 + 2 * moments[2] * across * along
-    squared = (blur * (across**2 + along**2) + jnp.maximum(variance, 0.0)) / _SECOND + 1e-20
-    inverse = 1 / jnp.sqrt(squared)
-    inside = z**2 < squared
-    u2, v = jnp.where(inside, z * inverse, 0.0) ** 2, variance * inverse**2
+    x, y, xx, xy, yy = _derivatives(z)
+    # Between frequent exercise dates z bends within a node or two, so the distance to the boundary
+    # and the slope there come from a parabola along the gradient.
+    steepness = x**2 + y**2 + _TINY
+    nxx, nxy, nyy = (product * (1 / steepness) for product in (x**2, x * y, y**2))
+    squared_slope = steepness - 2 * z * (nxx * xx + 2 * nxy * xy + nyy * yy)
+    slope = jnp.sqrt(jnp.where(squared_slope > 0, squared_slope, 0.0) + _TINY)
+
+    # Along a diagonal the nodes lie closer, unless correlation keeps the moves on that diagonal.
+    variance = moments[0] * nxx + moments[1] * nyy + 2 * moments[2] * nxy
+    hiding = maturity * _REACH**2 * (1 - 2 * nxy**2) * (1 + correlation * nxy)
+    squared_width = jnp.maximum(hiding, variance / _SECOND) + _TINY
+    inverse = 1 / jnp.sqrt(squared_width)
+    u = 2 * z * inverse / (jnp.sqrt(steepness) + slope)
+    inside = (jnp.abs(u) < 1) & (squared_slope > 0)
+    u = jnp.where(inside, u, 0.0)
+
+    v = variance * inverse**2
     a = (v - _SECOND) / 2
     b = (3 * v**2 - _FOURTH - 12 * _SECOND * a) / 24
-    even = _horner(_PARTS[0], u2) + a * _horner(_PARTS[1], u2) + b * _horner(_PARTS[2], u2)
-    return jnp.where(inside, z / 2 + squared * inverse * even, jnp.maximum(z, 0.0))
+    even = _horner(_PARTS[0], u**2) + a * _horner(_PARTS[1], u**2) + b * _horner(_PARTS[2], u**2)
+    excess = slope * squared_width * inverse * (even - jnp.where(z > 0, u, -u) / 2)
+    return jnp.where(z > 0, z, 0.0) + jnp.where(inside, excess, 0.0)
+
+
+def _derivatives(z: Array) -> tuple[Array, ...]:
+    """Central differences: the two of first order, then the three of second."""
+    padded = jnp.pad(z, 1, mode="edge")
+
+    def at(a: int, b: int) -> Array:
+        return padded[1 + a : 1 + a + z.shape[0], 1 + b : 1 + b + z.shape[1]]
+
+    return (
+        (at(1, 0) - at(-1, 0)) / 2,
+        (at(0, 1) - at(0, -1)) / 2,
+        at(1, 0) - 2 * z + at(-1, 0),
+        (at(1, 1) + at(-1, -1) - at(1, -1) - at(-1, 1)) / 4,
+        at(0, 1) - 2 * z + at(0, -1),
+    )
+
+
+def continuous_gain(z: Array, carry: Array) -> Array:
+    r"""What a right that is open throughout a step adds, where using it at once would gain `z`.
+
+    `carry` is what waiting for one step costs where exercise is best. Value and slope match at
+    the exercise boundary, so $d$ step deviations short of it, waiting is worth `carry` times
+    $d^2$ more than exercising. One step's three branches then give
+    $z / carry = 1/2 - d / \sqrt 3 - 5 d^2 / 6$ up to $d = \sqrt 3$, which is solved for $d$.
+    A plain maximum would allow exercise at the slices alone, and converge at first order.
+    """
+    near = (z < carry / 2) & (z > -3 * carry)
+    share = jnp.where(near, z, 0.0) / jnp.where(near, carry, 1.0)
+    distance = 0.6 * (jnp.sqrt(2 - 10 / 3 * share) - 3**-0.5)
+    return jnp.where(near, z + carry * distance**2, jnp.where(z > 0, z, 0.0))

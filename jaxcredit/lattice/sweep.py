@@ -24,11 +24,20 @@ class Branches(NamedTuple):
     def origin(self, legs: int) -> Values:
         """One at today's node and zero elsewhere."""
         rates, hazards = self.rate.shape[-1], self.hazard.shape[-1]
-        return jnp.zeros((legs, rates, hazards), self.rate.dtype).at[:, rates // 2, hazards // 2].set(1.0)
+        return (
+            jnp.zeros((legs, rates, hazards), self.rate.dtype)
+            .at[:, rates // 2, hazards // 2]
+            .set(1.0)
+        )
 
 
 def sweep(
-    branches: Branches, first: Values, visit: Callable[[Values, Any], tuple[Values, Any]], inputs: Any, *, forward: bool
+    branches: Branches,
+    first: Values,
+    visit: Callable[[Values, Any], tuple[Values, Any]],
+    inputs: Any,
+    *,
+    forward: bool,
 ) -> tuple[Values, Any]:
     """Visit every slice, branching in between: state prices `forward`, or values backward.
 
@@ -50,15 +59,24 @@ def sweep(
         def step(carry: tuple[Values, Array], this: Any) -> tuple[tuple[Values, Array], Any]:
             values, output = visit(carry[0], this[0])
             buffer = lax.dynamic_update_slice(carry[1], values, (0, across, along))
-            return (branching.expect(shared if steady else branching.joint(*this[1]), buffer), buffer), output
+            return (
+                branching.expect(shared if steady else branching.joint(*this[1]), buffer),
+                buffer,
+            ), output
 
         if forward:
             values = _product(rate_join.T, values, hazard_join)
-        (_, buffer), outputs = lax.scan(step, (values, halo), (inputs, None if steady else bands), reverse=not forward)
-        values = buffer[:, across : across + rates, along : along + hazards]  # no step follows the last visit
+        (_, buffer), outputs = lax.scan(
+            step, (values, halo), (inputs, None if steady else bands), reverse=not forward
+        )
+        values = buffer[
+            :, across : across + rates, along : along + hazards
+        ]  # no step follows the last visit
         return values if forward else _product(rate_join, values, hazard_join.T), outputs
 
-    return lax.scan(stage, first, (bands, branches.rate_join, branches.hazard_join, inputs), reverse=not forward)
+    return lax.scan(
+        stage, first, (bands, branches.rate_join, branches.hazard_join, inputs), reverse=not forward
+    )
 
 
 def _product(left: Array, values: Values, right: Array) -> Values:

@@ -19,7 +19,9 @@ def loading(factor: Dynamics, length: Array) -> Array:
     return length * mean_decay(factor.mean_reversion * length)
 
 
-def shock_integral(one: Dynamics, other: Dynamics, t: ArrayLike, kernel: Callable[[Array], Array]) -> Array:
+def shock_integral(
+    one: Dynamics, other: Dynamics, t: ArrayLike, kernel: Callable[[Array], Array]
+) -> Array:
     r"""$\int_0^t \sigma_1(s) \sigma_2(s) k(t - s) ds$. The kernel gets three trailing axes."""
     (a, b), (c, d) = one.volatility.spans(), other.volatility.spans()
     t = jnp.asarray(t)[..., None, None]

@@ -56,7 +56,9 @@ class Model(eqx.Module):
 
     def __check_init__(self) -> None:
         if self.recovery_model not in RECOVERY_MODELS:
-            raise ValueError(f"recovery_model is {self.recovery_model!r}, not one of {', '.join(RECOVERY_MODELS)}.")
+            raise ValueError(
+                f"recovery_model is {self.recovery_model!r}, not one of {', '.join(RECOVERY_MODELS)}."
+            )
         if self.quoted_by not in ("cds", "debt", "survival"):
             raise ValueError(f"quoted_by is {self.quoted_by!r}, not one of cds, debt, survival.")
 
@@ -67,4 +69,6 @@ class Model(eqx.Module):
 
     def independent_curves(self) -> IssuerCurves:
         """The curves of the ISDA standard model, which know no volatility."""
-        return IssuerCurves.independent(self.discount.forward, self.hazard.forward, self.recovery, self.recovery_model)
+        return IssuerCurves.independent(
+            self.discount.forward, self.hazard.forward, self.recovery, self.recovery_model
+        )

@@ -43,7 +43,9 @@ class _Corrections(NamedTuple):
 
 def needs_state_prices(model: Model) -> bool:
     """Whether the dynamics can move the value of a leg at all."""
-    return model.intensity is not None and (model.rate is not None or model.recovery_model == "market_value")
+    return model.intensity is not None and (
+        model.rate is not None or model.recovery_model == "market_value"
+    )
 
 
 def is_gaussian(model: Model) -> bool:
@@ -56,8 +58,13 @@ def span_losses(grid: Grid, curves: list[RiskyCurve]) -> Float[Array, "slices cu
     """The mean loss of each curve over each span."""
     edges = grid.edges
     lengths = jnp.diff(edges)
-    shortfalls = [Steps(curve.breaks, curve.loss - curve.loss[0]).integral(edges) for curve in curves]
-    means = [curve.loss[0] + ratio(jnp.diff(part), lengths) for curve, part in zip(curves, shortfalls, strict=True)]
+    shortfalls = [
+        Steps(curve.breaks, curve.loss - curve.loss[0]).integral(edges) for curve in curves
+    ]
+    means = [
+        curve.loss[0] + ratio(jnp.diff(part), lengths)
+        for curve, part in zip(curves, shortfalls, strict=True)
+    ]
     return jnp.stack(means, axis=1)
 
 
@@ -65,7 +72,9 @@ def fit_to_curves(geometry: Geometry, curves: list[RiskyCurve]) -> Fit:
     """The lattice that reprices the first curve's zeros, with the others' carried along."""
     ends = geometry.grid.edges[1:]
     discount = curves[0].discount(ends)
-    return fit(geometry, discount, discount * curves[0].survival(ends), span_losses(geometry.grid, curves))
+    return fit(
+        geometry, discount, discount * curves[0].survival(ends), span_losses(geometry.grid, curves)
+    )
 
 
 def model_curves(model: Model, steps: int, scheme: Scheme, *, closed_form: bool) -> IssuerCurves:
@@ -76,23 +85,31 @@ def model_curves(model: Model, steps: int, scheme: Scheme, *, closed_form: bool)
     # The last span is only half a step long, or empty, so the one before it carries on instead.
     cuts = grid.edges[1:-2]
     no_hazard = Steps(model.hazard.forward.breaks, jnp.zeros_like(model.hazard.rates))
-    base = IssuerCurves.independent(model.discount.forward, no_hazard, model.recovery, model.recovery_model, cuts)
+    base = IssuerCurves.independent(
+        model.discount.forward, no_hazard, model.recovery, model.recovery_model, cuts
+    )
     starts = base.knock_out.starts
     on_debt = model.quoted_by == "debt" and base.debt is not None
     # Under market-value recovery, debt alone fixes the debt curve with no help from the lattice.
     anchors = None if on_debt else model.anchors
     targets = anchors and anchors.values(model.independent_curves())
 
-    def improve(state: tuple[IssuerCurves, Array], _: None) -> tuple[tuple[IssuerCurves, Array], None]:
+    def improve(
+        state: tuple[IssuerCurves, Array], _: None
+    ) -> tuple[tuple[IssuerCurves, Array], None]:
         hazards = state[1]
         if closed_form:
             found = _gaussian(model, grid, on_debt)
         else:
-            found = _from_lattice(model, grid, base.shifted(Steps(no_hazard.breaks, hazards)(starts)), on_debt)
+            found = _from_lattice(
+                model, grid, base.shifted(Steps(no_hazard.breaks, hazards)(starts)), on_debt
+            )
         corrected = _corrected(base, cuts, found)
         if anchors is not None and targets is not None:
             hazards, residuals = bootstrap_hazard(anchors, targets, model.hazard.times, corrected)
-            hazards = jnp.where(jnp.abs(residuals) < 1e4 * jnp.finfo(residuals.dtype).eps, hazards, jnp.nan)
+            hazards = jnp.where(
+                jnp.abs(residuals) < 1e4 * jnp.finfo(residuals.dtype).eps, hazards, jnp.nan
+            )
         return (corrected, hazards), None
 
     rounds = 1 if closed_form or anchors is None else _ROUNDS
@@ -105,7 +122,9 @@ def _corrected(base: IssuerCurves, cuts: Array, found: _Corrections) -> IssuerCu
         hazard, gap = (Steps(cuts, column[:-1, k])(curve.starts) for column in found)
         return dataclasses.replace(curve, hazard=hazard, intensity=hazard + gap)
 
-    return IssuerCurves(correct(base.knock_out, 0), base.debt and correct(base.debt, 1), base.recovery_model)
+    return IssuerCurves(
+        correct(base.knock_out, 0), base.debt and correct(base.debt, 1), base.recovery_model
+    )
 
 
 def _from_lattice(model: Model, grid: Grid, curves: IssuerCurves, on_debt: bool) -> _Corrections:
@@ -115,7 +134,9 @@ def _from_lattice(model: Model, grid: Grid, curves: IssuerCurves, on_debt: bool)
     exposure = span_losses(grid, both) * jnp.diff(grid.edges)[:, None]
     survival = fitted.prices[..., END] / both[0].discount(grid.edges[1:])[:, None]
     hazard = ratio(-jnp.diff(jnp.log(survival), axis=0, prepend=0.0), exposure)
-    return _Corrections((hazard - hazard[:, :1])[:, order], ratio(fitted.rate_gap, exposure)[:, order])
+    return _Corrections(
+        (hazard - hazard[:, :1])[:, order], ratio(fitted.rate_gap, exposure)[:, order]
+    )
 
 
 def _gaussian(model: Model, grid: Grid, on_debt: bool) -> _Corrections:
@@ -125,11 +146,16 @@ def _gaussian(model: Model, grid: Grid, on_debt: bool) -> _Corrections:
     if rate is not None:
         middles = (edges[1:] + edges[:-1]) / 2
         gap = model.correlation * shock_integral(
-            rate, intensity, middles, lambda u: jnp.exp(-rate.mean_reversion * u) * loading(intensity, u)
+            rate,
+            intensity,
+            middles,
+            lambda u: jnp.exp(-rate.mean_reversion * u) * loading(intensity, u),
         )
     if model.recovery_model != "market_value":
         return _Corrections(jnp.zeros_like(gap)[:, None], gap[:, None])
     variance = shock_integral(intensity, intensity, edges, lambda u: loading(intensity, u) ** 2)
     losses = jnp.stack([jnp.ones(()), 1 - model.recovery.values[0]])
-    excess = (losses[int(on_debt)] - losses) / 2 * ratio(jnp.diff(variance), jnp.diff(edges))[:, None]
+    excess = (
+        (losses[int(on_debt)] - losses) / 2 * ratio(jnp.diff(variance), jnp.diff(edges))[:, None]
+    )
     return _Corrections(excess, jnp.stack([gap, gap], axis=1))

@@ -54,7 +54,11 @@ class Steps(eqx.Module):
         if self.is_constant:
             return self.values[0] * t
         if self.values.size <= _SHORT:
-            return jnp.matmul(jnp.clip(t[..., None] - starts, 0.0, ends - starts), self.values, precision="highest")
+            return jnp.matmul(
+                jnp.clip(t[..., None] - starts, 0.0, ends - starts),
+                self.values,
+                precision="highest",
+            )
         k = position(self.breaks, t)
         return running_sum(self.values * (ends - starts))[k] + self.values[k] * (t - starts[k])
 
@@ -71,4 +75,6 @@ def running_sum(terms: Float[Array, "*rows terms"]) -> Float[Array, "*rows terms
     count = terms.shape[-1]
     if count > _SHORT:
         return jnp.cumulative_sum(terms, axis=-1, include_initial=True)
-    return jnp.matmul(terms, np.triu(np.ones((count, count + 1), terms.dtype), 1), precision="highest")
+    return jnp.matmul(
+        terms, np.triu(np.ones((count, count + 1), terms.dtype), 1), precision="highest"
+    )

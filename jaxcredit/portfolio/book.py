@@ -54,11 +54,17 @@ class Book:
         self._check_ids()
 
         issuers = [market._issuers.get(name) for name in self.names.distinct]
-        self.currencies = np.array([issuer.currency if issuer else "" for issuer in issuers], dtype=object)
-        places = np.array([(issuer.family, issuer.member) if issuer else (-1, -1) for issuer in issuers])
+        self.currencies = np.array(
+            [issuer.currency if issuer else "" for issuer in issuers], dtype=object
+        )
+        places = np.array(
+            [(issuer.family, issuer.member) if issuer else (-1, -1) for issuer in issuers]
+        )
         self.family, self.member = places[self.names.codes].T
         causes = [
-            issuer.error if issuer else f"the market has no issuer {name!r}{suggestion(name, market._issuers) if k < 200 else ''}"
+            issuer.error
+            if issuer
+            else f"the market has no issuer {name!r}{suggestion(name, market._issuers) if k < 200 else ''}"
             for k, (name, issuer) in enumerate(zip(self.names.distinct, issuers, strict=True))
         ]
         lost = np.flatnonzero(self.family < 0)
@@ -78,13 +84,19 @@ class Book:
         self.table.fail(np.flatnonzero(blank), "id", "a value is needed")
         if not ids.is_unique:
             repeated = np.flatnonzero(ids.duplicated(keep=False).to_numpy())
-            self.table.fail(repeated, "id", lambda k: f"{str(ids.iloc[repeated[k]])!r} is the id of more than one trade")
+            self.table.fail(
+                repeated,
+                "id",
+                lambda k: f"{str(ids.iloc[repeated[k]])!r} is the id of more than one trade",
+            )
 
     def _of_type(self, kind: type[Instrument], rows: Rows) -> Iterator[Batch]:
         table, own = self.table, declared(kind)
         for name in _RIGHTS:
             if name not in own:
-                table.fail(rows[table.filled(name, rows)], name, f"a {kind.type_name} has no such term")
+                table.fail(
+                    rows[table.filled(name, rows)], name, f"a {kind.type_name} has no such term"
+                )
         columns = {
             name: table.parse(name, cell, rows, default=default, required=required)
             for name, (cell, default, required) in own.items()
@@ -97,7 +109,9 @@ class Book:
             chosen = sound[part]
             clock = Clock(to_day(self.market.date), bool(textbook[chosen[0]]), kind.rolls_like_cds)
             currency = self.market._families[self.family[rows[chosen[0]]]].currency.name
-            yield from self._checked(kind, Terms(columns, clock, currency).take(chosen), rows[chosen])
+            yield from self._checked(
+                kind, Terms(columns, clock, currency).take(chosen), rows[chosen]
+            )
 
     def _checked(self, kind: type[Instrument], terms: Terms, rows: Rows) -> Iterator[Batch]:
         first, same = _distinct(terms)

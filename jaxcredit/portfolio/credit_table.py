@@ -50,17 +50,25 @@ def parse_credit(table: Table, today: int) -> CreditRows:
     tenor = table.parse("tenor", Moment(), required=True).values
     quote = np.zeros(len(table))
     for number, cell in enumerate(QUOTE_CELLS):
-        quote[kind == number] = table.parse("quote", cell, rows[kind == number], required=True).values
+        quote[kind == number] = table.parse(
+            "quote", cell, rows[kind == number], required=True
+        ).values
 
     is_cds = kind < BOND_PRICE
-    dated = np.where(is_cds, Clock(today, False, cds=True).time(tenor), Clock(today, False).time(tenor))
+    dated = np.where(
+        is_cds, Clock(today, False, cds=True).time(tenor), Clock(today, False).time(tenor)
+    )
     maturity = np.where(tenor.kind == YEARS, tenor.amount, dated)
     table.fail(rows[maturity <= 0], "tenor", "it does not mature after the market date")
 
     coupon = table.parse("coupon", RATE).values
     _, owner, counts = np.unique(issuer, return_inverse=True, return_counts=True)
-    needed = (kind == UPFRONT) | (kind == BOND_PRICE) | ((kind == QUOTED_SPREAD) & (counts[owner] > 1))
-    table.fail(rows[needed & np.isnan(coupon)], "coupon", "this quote needs the coupon of its contract")
+    needed = (
+        (kind == UPFRONT) | (kind == BOND_PRICE) | ((kind == QUOTED_SPREAD) & (counts[owner] > 1))
+    )
+    table.fail(
+        rows[needed & np.isnan(coupon)], "coupon", "this quote needs the coupon of its contract"
+    )
     coupon = np.where(needed | (kind == QUOTED_SPREAD), coupon, np.where(is_cds, np.nan, 0.0))
 
     frequency = table.parse("frequency", Frequency()).values
@@ -70,11 +78,16 @@ def parse_credit(table: Table, today: int) -> CreditRows:
     return CreditRows(issuer, kind, tenor, maturity, quote, coupon, frequency, day_count)
 
 
-def credit_contracts(quotes: CreditRows, layout: Rows, currency: str, today: int) -> CreditContracts:
+def credit_contracts(
+    quotes: CreditRows, layout: Rows, currency: str, today: int
+) -> CreditContracts:
     """The contracts of issuers whose rows are laid out by maturity, with -1 for padding."""
     live = layout >= 0
     rows = np.where(live, layout, layout[:, :1]).ravel()
-    codes = [np.unique(column[rows], return_inverse=True)[1] for column in (quotes.maturity, quotes.frequency, quotes.day_count)]
+    codes = [
+        np.unique(column[rows], return_inverse=True)[1]
+        for column in (quotes.maturity, quotes.frequency, quotes.day_count)
+    ]
     first, contract = distinct_rows(quotes.kind[rows], quotes.tenor.kind[rows], *codes)
     distinct = rows[first]
     kind, textbook = quotes.kind[distinct], quotes.tenor.kind[distinct] == YEARS
@@ -82,7 +95,10 @@ def credit_contracts(quotes: CreditRows, layout: Rows, currency: str, today: int
     parts = groups(np.maximum(kind, UPFRONT), textbook)
     built = [_legs(quotes, distinct[part], currency, today) for part in parts]
     size = int(bucket(max(fixed.paid.shape[1] for fixed, *_ in built)))
-    built = [(padded_leg(fixed, size), padded_leg(running, size), *rest) for fixed, running, *rest in built]
+    built = [
+        (padded_leg(fixed, size), padded_leg(running, size), *rest)
+        for fixed, running, *rest in built
+    ]
     where = np.argsort(np.concatenate(parts))[contract].reshape(layout.shape)
     fixed, running, accrued, settlement = jax.tree.map(lambda *x: np.concatenate(x)[where], *built)
 
@@ -90,10 +106,22 @@ def credit_contracts(quotes: CreditRows, layout: Rows, currency: str, today: int
     ends = fixed.edges[..., -1]
     knots = np.where(live, ends, ends.max(axis=1, keepdims=True) + np.cumsum(~live, axis=1))
     kinds = frozenset(kind.tolist()) & {QUOTED_SPREAD, BOND_PRICE, ZERO_SPREAD}
-    return CreditContracts(fixed, running, accrued, settlement, quotes.coupon[rows], quotes.kind[rows], knots, live, kinds)
+    return CreditContracts(
+        fixed,
+        running,
+        accrued,
+        settlement,
+        quotes.coupon[rows],
+        quotes.kind[rows],
+        knots,
+        live,
+        kinds,
+    )
 
 
-def _legs(quotes: CreditRows, rows: Rows, currency: str, today: int) -> tuple[Leg, Leg, Floats, Floats]:
+def _legs(
+    quotes: CreditRows, rows: Rows, currency: str, today: int
+) -> tuple[Leg, Leg, Floats, Floats]:
     """The fixed and running legs, accrued and settlement of quotes of one sort."""
     kind, tenor = quotes.kind[rows[0]], quotes.tenor[rows]
     nothing = np.zeros(len(rows))
@@ -108,5 +136,7 @@ def _legs(quotes: CreditRows, rows: Rows, currency: str, today: int) -> tuple[Le
     found = periods.coupon_periods(terms, Clock(today, bool(tenor.kind[0] == YEARS), bool(is_cds)))
     if is_cds:
         return protection_leg(found), fee_leg(found, -1.0), -found.accrued, found.settlement
-    face = dataclasses.replace(bond_leg(found, 0.0), exposure="knock_out")  # `Anchors` marks what is debt
+    face = dataclasses.replace(
+        bond_leg(found, 0.0), exposure="knock_out"
+    )  # `Anchors` marks what is debt
     return face, bond_leg(found, 1.0, face=0.0, exposure="knock_out"), found.accrued, nothing

@@ -21,7 +21,16 @@ from jaxcredit.errors import InputError
 from jaxcredit.models.dynamics import Dynamics
 from jaxcredit.numerics.steps import Steps
 from jaxcredit.portfolio.dynamics_cells import parse_dynamics
-from jaxcredit.tables.cells import DAY_COUNT, RATE, Choice, Frequency, Moment, Number, Text, suggestion
+from jaxcredit.tables.cells import (
+    DAY_COUNT,
+    RATE,
+    Choice,
+    Frequency,
+    Moment,
+    Number,
+    Text,
+    suggestion,
+)
 from jaxcredit.tables.table import Rows, Table, groups
 
 TOLERANCE = 1e-11  # on the price of a quoted contract, per unit notional
@@ -58,7 +67,9 @@ class Currency:
         return np.exp(-np.interp(t, knots, logs))
 
 
-def parse_currencies(table: Table, settings: Mapping[str, Any], source: str, today: int) -> dict[str, Currency]:
+def parse_currencies(
+    table: Table, settings: Mapping[str, Any], source: str, today: int
+) -> dict[str, Currency]:
     """The currencies of `rates.csv`, with their sections of `market.toml`."""
     everything = np.arange(len(table))
     names = table.parse("currency", CurrencyCode(), required=True).values
@@ -69,14 +80,22 @@ def parse_currencies(table: Table, settings: Mapping[str, Any], source: str, tod
     frequencies = np.nan_to_num(table.parse("frequency", Frequency()).values)
     day_counts = table.parse("day_count", DAY_COUNT).values
     quotes = np.zeros(len(table))
-    for cell, rows in ((_DISCOUNT_FACTOR, everything[instruments == "discount"]), (RATE, everything[instruments != "discount"])):
+    for cell, rows in (
+        (_DISCOUNT_FACTOR, everything[instruments == "discount"]),
+        (RATE, everything[instruments != "discount"]),
+    ):
         quotes[rows] = table.parse("quote", cell, rows, required=True).values
 
     currencies = {}
     for rows in groups(np.unique(names, return_inverse=True)[1]):
         currency = currencies[names[rows[0]]] = Currency(names[rows[0]])
         terms = [
-            RateQuote(str(instruments[k]), Time(int(tenors.kind[k]), tenors.amount[k]), frequencies[k], str(day_counts[k]))
+            RateQuote(
+                str(instruments[k]),
+                Time(int(tenors.kind[k]), tenors.amount[k]),
+                frequencies[k],
+                str(day_counts[k]),
+            )
             for k in rows
         ]
         if table.good[rows].all():
@@ -85,12 +104,16 @@ def parse_currencies(table: Table, settings: Mapping[str, Any], source: str, tod
 
     for name, section in settings.items():
         if name.upper() not in currencies:
-            raise InputError(f"{source}, [rates.{name}]: {table.source} has no such currency{suggestion(name, currencies)}")
+            raise InputError(
+                f"{source}, [rates.{name}]: {table.source} has no such currency{suggestion(name, currencies)}"
+            )
         _set_dynamics(currencies[name.upper()], section, f"{source}, [rates.{name}]", today)
     return currencies
 
 
-def _build(currency: Currency, table: Table, rows: Rows, terms: list[RateQuote], quotes: Floats, today: int) -> None:
+def _build(
+    currency: Currency, table: Table, rows: Rows, terms: list[RateQuote], quotes: Floats, today: int
+) -> None:
     schedules = [accrual_schedule(quote, currency.name, today) for quote in terms]
     starts, ends = np.array([(times[0], times[-1]) for times, _ in schedules]).T
     table.fail(rows[ends <= starts], "tenor", "it does not end after it starts")
@@ -100,18 +123,26 @@ def _build(currency: Currency, table: Table, rows: Rows, terms: list[RateQuote],
     if not table.good[rows].all():
         return
     shape = int(bucket(len(rows), 24)), int(bucket(max(times.size for times, _ in schedules), 64))
-    currency.contracts = RateContracts.of([terms[k].instrument for k in order], [schedules[k] for k in order], shape)
+    currency.contracts = RateContracts.of(
+        [terms[k].instrument for k in order], [schedules[k] for k in order], shape
+    )
     currency.rows, currency.quotes = rows, np.pad(quotes[order], (0, shape[0] - len(rows)))
     curve, residuals = jax.device_get(_bootstrap(currency.contracts, currency.quotes))
     currency.forward = curve.forward
     missed = rows[~(np.abs(residuals[: len(rows)]) < TOLERANCE)]
-    table.fail(missed[:1], "quote", "no discount curve reprices this quote together with the shorter ones")
+    table.fail(
+        missed[:1], "quote", "no discount curve reprices this quote together with the shorter ones"
+    )
 
 
 def report_repeats(table: Table, rows: Rows, ends: Floats) -> None:
     """Fail each of the `rows`, sorted by their `ends`, that matures with the one before it."""
     repeats = np.flatnonzero(np.diff(ends) == 0)
-    table.fail(rows[repeats + 1], "tenor", lambda k: f"it repeats the maturity in {table.place(rows[repeats[k]], 'tenor')}")
+    table.fail(
+        rows[repeats + 1],
+        "tenor",
+        lambda k: f"it repeats the maturity in {table.place(rows[repeats[k]], 'tenor')}",
+    )
 
 
 class _Section(Table):
@@ -127,7 +158,9 @@ def _set_dynamics(currency: Currency, section: Any, source: str, today: int) -> 
     if not isinstance(section, Mapping):
         raise InputError(f"{source}: expected a section with {', '.join(_SETTINGS)}")
     if unknown := [key for key in section if key not in _SETTINGS]:
-        raise InputError(f"{source}: {unknown[0]!r} is not a setting{suggestion(unknown[0], _SETTINGS)}")
+        raise InputError(
+            f"{source}: {unknown[0]!r} is not a setting{suggestion(unknown[0], _SETTINGS)}"
+        )
     table = _Section(pd.DataFrame([dict(section)], index=[0], dtype=object), source)
     currency.dynamics = parse_dynamics(table, today)[0]
     currency.error = currency.error or table.errors.get(0, "")

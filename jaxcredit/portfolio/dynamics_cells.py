@@ -15,7 +15,9 @@ _FAMILY = Choice(
 )
 
 
-def schedule_steps(table: Table, column: str, rows: Rows, schedules: Schedules, today: int) -> list[Steps]:
+def schedule_steps(
+    table: Table, column: str, rows: Rows, schedules: Schedules, today: int
+) -> list[Steps]:
     """Each row's schedule as a function of years, with NumPy leaves."""
     clock = Clock(today, textbook=False)
     # Bare years are exact, where the clock would round them to days.
@@ -42,11 +44,15 @@ def parse_dynamics(table: Table, today: int) -> list[tuple[type[Dynamics], float
     for name, kind in DYNAMICS.items():
         chosen = rows[volatile & (family == name)]
         schedules = table.parse("volatility", Schedule(VOLATILITY[name]), chosen).values
-        for row, steps in zip(chosen, schedule_steps(table, "volatility", chosen, schedules, today), strict=True):
+        for row, steps in zip(
+            chosen, schedule_steps(table, "volatility", chosen, schedules, today), strict=True
+        ):
             found[row] = kind, speeds[row], steps
     return found
 
 
 def stack_steps(steps: list[Steps]) -> Steps:
     """Step functions with the same number of pieces, along a leading axis."""
-    return Steps(np.stack([each.breaks for each in steps]), np.stack([each.values for each in steps]))  # type: ignore[arg-type]
+    return Steps(
+        np.stack([each.breaks for each in steps]), np.stack([each.values for each in steps])
+    )  # type: ignore[arg-type]

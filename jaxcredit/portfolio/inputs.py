@@ -46,7 +46,9 @@ def build_model(parameters: Parameters, contracts: Contracts) -> Built:
     discount, rate_residuals = bootstrap_discount(contracts.rates, parameters.rate_quotes)
     knots = contracts.credit.knots
     no_hazard = Steps(knots[:-1], jnp.zeros_like(knots))
-    riskless = IssuerCurves.independent(discount.forward, no_hazard, parameters.recovery, contracts.recovery_model)
+    riskless = IssuerCurves.independent(
+        discount.forward, no_hazard, parameters.recovery, contracts.recovery_model
+    )
     anchors, targets = contracts.credit.price(parameters.credit_quotes, riskless)
     hazards, credit_residuals = bootstrap_hazard(anchors, targets, knots, riskless)
     model = Model(

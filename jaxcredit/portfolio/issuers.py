@@ -24,7 +24,9 @@ from jaxcredit.tables.table import Rows, Table, groups
 
 RECOVERY = Number(0, 0.9999, absurd=1.0001)
 CORRELATION = Number(-1, 1)
-_RECOVERY_MODEL = Choice(RECOVERY_MODELS, {"face": "par", "fractional": "market_value", "equivalent": "treasury"})
+_RECOVERY_MODEL = Choice(
+    RECOVERY_MODELS, {"face": "par", "fractional": "market_value", "equivalent": "treasury"}
+)
 _DEFAULT_RECOVERY = 0.4
 
 
@@ -63,11 +65,15 @@ def parse_issuers(
         raise InputError(credit.errors[nameless[0]])  # it could belong to any issuer's curve
     for rows in groups(np.unique(quotes.issuer, return_inverse=True)[1]):
         name = quotes.issuer[rows[0]]
-        issuer = issuers.setdefault(name, Issuer(name, recovery=Steps(np.zeros(0), np.full(1, _DEFAULT_RECOVERY))))  # type: ignore[arg-type]
+        issuer = issuers.setdefault(
+            name, Issuer(name, recovery=Steps(np.zeros(0), np.full(1, _DEFAULT_RECOVERY)))
+        )  # type: ignore[arg-type]
         issuer.rows = rows[np.argsort(quotes.maturity[rows], kind="stable")]
         if credit.good[rows].all():
             report_repeats(credit, issuer.rows, quotes.maturity[issuer.rows])
-        issuer.error = issuer.error or next((credit.errors[k] for k in rows.tolist() if k in credit.errors), "")
+        issuer.error = issuer.error or next(
+            (credit.errors[k] for k in rows.tolist() if k in credit.errors), ""
+        )
 
     members = defaultdict(list)
     for issuer in issuers.values():
@@ -76,7 +82,10 @@ def parse_issuers(
         issuer.error = issuer.error or _missing(issuer, credit, table, currencies)
         if not issuer.error:
             members[_structure(issuer, quotes)].append(issuer)
-    families = [_family(number, each, quotes, currencies, today) for number, each in enumerate(members.values())]
+    families = [
+        _family(number, each, quotes, currencies, today)
+        for number, each in enumerate(members.values())
+    ]
     return issuers, families
 
 
@@ -86,8 +95,16 @@ def _described(table: Table, currencies: Mapping[str, Currency], today: int) -> 
     if not table.good.all():
         raise InputError(next(iter(table.errors.values())))
     currency = table.parse("currency", CurrencyCode()).values
-    unknown = rows[[bool(code) and code not in currencies for code in currency]] if len(rows) else rows
-    table.fail(unknown, "currency", lambda k: f"there are no rates for {currency[unknown[k]]!r}{suggestion(currency[unknown[k]], currencies)}")
+    unknown = (
+        rows[[bool(code) and code not in currencies for code in currency]] if len(rows) else rows
+    )
+    table.fail(
+        unknown,
+        "currency",
+        lambda k: (
+            f"there are no rates for {currency[unknown[k]]!r}{suggestion(currency[unknown[k]], currencies)}"
+        ),
+    )
     recoveries = table.parse("recovery", Schedule(RECOVERY), default=_DEFAULT_RECOVERY).values
     recovery = schedule_steps(table, "recovery", rows, recoveries, today)
     recovery_model = table.parse("recovery_model", _RECOVERY_MODEL, default="par").values
@@ -99,15 +116,28 @@ def _described(table: Table, currencies: Mapping[str, Currency], today: int) -> 
         if name in issuers:
             table.fail(rows[row : row + 1], "issuer", f"{name!r} is listed twice")
         error = table.errors.get(row, "")
-        issuers[name] = Issuer(name, currency[row], error, (), recovery[row], str(recovery_model[row]), dynamics[row], correlation[row])
+        issuers[name] = Issuer(
+            name,
+            currency[row],
+            error,
+            (),
+            recovery[row],
+            str(recovery_model[row]),
+            dynamics[row],
+            correlation[row],
+        )
     return issuers
 
 
-def _missing(issuer: Issuer, credit: Table, table: Table, currencies: Mapping[str, Currency]) -> str:
+def _missing(
+    issuer: Issuer, credit: Table, table: Table, currencies: Mapping[str, Currency]
+) -> str:
     if not len(issuer.rows):
         return f"{credit.source}: there are no quotes for {issuer.name!r}"
     if not issuer.currency:
-        return f"{table.source}, column currency: {issuer.name!r} needs one of {', '.join(currencies)}"
+        return (
+            f"{table.source}, column currency: {issuer.name!r} needs one of {', '.join(currencies)}"
+        )
     return currencies[issuer.currency].error
 
 
@@ -125,7 +155,13 @@ def _quoted_by(issuer: Issuer, quotes: CreditRows) -> tuple[QuotedBy, bool]:
 
 def _structure(issuer: Issuer, quotes: CreditRows) -> tuple:
     dynamics = issuer.dynamics and (issuer.dynamics[0], issuer.dynamics[2].values.size)
-    return issuer.currency, issuer.recovery_model, issuer.recovery.values.size, dynamics, _quoted_by(issuer, quotes)
+    return (
+        issuer.currency,
+        issuer.recovery_model,
+        issuer.recovery.values.size,
+        dynamics,
+        _quoted_by(issuer, quotes),
+    )
 
 
 def _stacked(dynamics: list[Any]) -> Dynamics | None:
@@ -135,9 +171,17 @@ def _stacked(dynamics: list[Any]) -> Dynamics | None:
     return jax.tree.map(np.asarray, kinds[0](np.array(speeds), stack_steps(list(volatilities))))
 
 
-def _family(number: int, issuers: list[Issuer], quotes: CreditRows, currencies: Mapping[str, Currency], today: int) -> Family:
+def _family(
+    number: int,
+    issuers: list[Issuer],
+    quotes: CreditRows,
+    currencies: Mapping[str, Currency],
+    today: int,
+) -> Family:
     first, currency = issuers[0], currencies[issuers[0].currency]
-    layout: Rows = np.full((len(issuers), bucket(max(len(issuer.rows) for issuer in issuers), 8, 2)), -1)
+    layout: Rows = np.full(
+        (len(issuers), bucket(max(len(issuer.rows) for issuer in issuers), 8, 2)), -1
+    )
     for member, issuer in enumerate(issuers):
         issuer.family, issuer.member = number, member
         layout[member, : len(issuer.rows)] = issuer.rows
@@ -154,5 +198,10 @@ def _family(number: int, issuers: list[Issuer], quotes: CreditRows, currencies: 
     recovery = stack_steps([issuer.recovery for issuer in issuers])
     parameters = Parameters(repeated(currency.quotes), credit_quotes, recovery, factors)  # type: ignore[arg-type]
     credit = credit_contracts(quotes, layout, currency.name, today)
-    contracts = Contracts(jax.tree.map(repeated, currency.contracts), credit, first.recovery_model, *_quoted_by(first, quotes))  # type: ignore[arg-type]
+    contracts = Contracts(
+        jax.tree.map(repeated, currency.contracts),
+        credit,
+        first.recovery_model,
+        *_quoted_by(first, quotes),
+    )  # type: ignore[arg-type]
     return Family(currency, issuers, parameters, contracts)

@@ -48,15 +48,23 @@ class Market:
         self.date = _market_date(date)
         today = to_day(self.date)
         self._rates = Table(rates, "rates", RATE_COLUMNS)
-        self._credit = Table(pd.DataFrame(columns=CREDIT_COLUMNS) if credit is None else credit, "credit", CREDIT_COLUMNS)
-        self._issuer_table = Table(pd.DataFrame(columns=["issuer"]) if issuers is None else issuers, "issuers", ["issuer"])
+        self._credit = Table(
+            pd.DataFrame(columns=CREDIT_COLUMNS) if credit is None else credit,
+            "credit",
+            CREDIT_COLUMNS,
+        )
+        self._issuer_table = Table(
+            pd.DataFrame(columns=["issuer"]) if issuers is None else issuers, "issuers", ["issuer"]
+        )
         for table in (self._rates, self._credit, self._issuer_table):
             table.frame = table.frame.copy()
         if not len(self._rates):
             raise InputError(f"{self._rates.source}: there are no quotes")
         self._currencies = parse_currencies(self._rates, dynamics or {}, SETTINGS_FILE, today)
         self._dynamics = {name.upper(): dict(section) for name, section in (dynamics or {}).items()}
-        self._issuers, self._families = parse_issuers(self._credit, self._issuer_table, self._currencies, today)
+        self._issuers, self._families = parse_issuers(
+            self._credit, self._issuer_table, self._currencies, today
+        )
         self._models = [Models(family, self._credit) for family in self._families]
 
     @property
@@ -82,7 +90,9 @@ class Market:
     def model(self, issuer: str) -> Model:
         """The issuer's model, for `value`. Raises `InputError` if its quotes admit no curve."""
         if issuer not in self._issuers:
-            raise InputError(f"the market has no issuer {issuer!r}{suggestion(str(issuer), self._issuers)}")
+            raise InputError(
+                f"the market has no issuer {issuer!r}{suggestion(str(issuer), self._issuers)}"
+            )
         found = self._issuers[issuer]
         if found.error:
             raise InputError(found.error)

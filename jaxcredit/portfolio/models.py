@@ -38,7 +38,12 @@ class Models:
 
         def build(rows: Rows) -> Built:
             family = self.family
-            return run(_BOOTSTRAP, Gather(family.parameters, rows), Gather(family.contracts, rows), progress=progress)
+            return run(
+                _BOOTSTRAP,
+                Gather(family.parameters, rows),
+                Gather(family.contracts, rows),
+                progress=progress,
+            )
 
         built = self._fill("built", members, build)
         unsolved = ~(np.abs(built.credit_residuals[members]) < TOLERANCE)
@@ -50,11 +55,20 @@ class Models:
             errors[k] = self._explain(int(members[k]), quote, hazard)
         return built, errors
 
-    def curves(self, members: Rows, method: str, settings: Settings, progress: Progress | None = None) -> IssuerCurves:
+    def curves(
+        self, members: Rows, method: str, settings: Settings, progress: Progress | None = None
+    ) -> IssuerCurves:
         """The curves of an engine."""
         model = self.built(members, progress)[0].model
-        options = (method, Settings() if method == "curve" else Settings("auto", settings.steps, settings.scheme))
-        return self._fill(options, members, lambda rows: run(_CURVES, Gather(model, rows), options=options, progress=progress))
+        options = (
+            method,
+            Settings() if method == "curve" else Settings("auto", settings.steps, settings.scheme),
+        )
+        return self._fill(
+            options,
+            members,
+            lambda rows: run(_CURVES, Gather(model, rows), options=options, progress=progress),
+        )
 
     def _fill(self, key: Hashable, members: Rows, compute: Callable[[Rows], Any]) -> Any:
         size = len(self.family.issuers)

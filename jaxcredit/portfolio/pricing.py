@@ -10,8 +10,9 @@ from jaxcredit.claims.leg import Leg
 from jaxcredit.curves.risky import IssuerCurves
 from jaxcredit.dates.days import Floats
 from jaxcredit.engines import lattice
+from jaxcredit.engines.grids import plan_grids
 from jaxcredit.engines.routes import Route, choose_route
-from jaxcredit.engines.settings import DEFAULT_STEPS, Engine, Settings
+from jaxcredit.engines.settings import Engine, Settings
 from jaxcredit.instruments.base import Priced
 from jaxcredit.lattice.grid import Scheme
 from jaxcredit.models.model import Factors
@@ -19,7 +20,7 @@ from jaxcredit.portfolio.book import Batch, Book
 from jaxcredit.portfolio.market import Market
 from jaxcredit.portfolio.results import Results
 from jaxcredit.portfolio.runner import Gather, Kernel, Progress, run
-from jaxcredit.tables.table import Rows, distinct_rows, groups
+from jaxcredit.tables.table import distinct_rows
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -47,7 +48,7 @@ def price(
     market: Market,
     *,
     engine: Engine = "auto",
-    steps: int = DEFAULT_STEPS,
+    steps: int | None = None,
     scheme: Scheme = "second_order",
     progress: Progress | None = None,
 ) -> "pd.DataFrame":
@@ -66,7 +67,9 @@ def price(
     return results.frame()
 
 
-def route_batch(book: Book, batch: Batch, settings: Settings, progress: Progress | None) -> tuple[Batch, Route] | None:
+def route_batch(
+    book: Book, batch: Batch, settings: Settings, progress: Progress | None
+) -> tuple[Batch, Route] | None:
     """The trades of a batch that can be priced, and how. The others are failed in the book."""
     models = book.market._models[batch.family]
     members = np.flatnonzero(np.bincount(batch.member))
@@ -83,7 +86,10 @@ def route_batch(book: Book, batch: Batch, settings: Settings, progress: Progress
     good = book.table.good[batch.rows]
     if not good.all():
         batch = batch._replace(
-            rows=batch.rows[good], contract=batch.contract[good], member=batch.member[good], weights=batch.weights[good]
+            rows=batch.rows[good],
+            contract=batch.contract[good],
+            member=batch.member[good],
+            weights=batch.weights[good],
         )
     return (batch, route) if good.any() else None
 
@@ -94,12 +100,21 @@ def jobs_of(batch: Batch) -> Jobs:
     return Jobs(batch.contract[first], batch.member[first], of_trade)
 
 
-def _price_batch(book: Book, batch: Batch, route: Route, settings: Settings, results: Results, progress: Progress | None) -> None:
+def _price_batch(
+    book: Book,
+    batch: Batch,
+    route: Route,
+    settings: Settings,
+    results: Results,
+    progress: Progress | None,
+) -> None:
     models, jobs = book.market._models[batch.family], jobs_of(batch)
     legs = np.zeros((len(jobs.member), len(batch.claim.legs)))
     for k, leg in enumerate(batch.claim.legs):
         curves = models.curves(jobs.member, route.legs, settings, progress)
-        legs[:, k] = run(_LEGS, Gather(leg, jobs.contract), Gather(curves, jobs.member), progress=progress)
+        legs[:, k] = run(
+            _LEGS, Gather(leg, jobs.contract), Gather(curves, jobs.member), progress=progress
+        )
     legs = legs[jobs.of_trade]
     value = np.einsum("tl,tl->t", legs, batch.weights)
 
@@ -108,48 +123,61 @@ def _price_batch(book: Book, batch: Batch, route: Route, settings: Settings, res
     if batch.claim.option is not None and route.option is not None:
         curves = models.curves(jobs.member, route.option, settings, progress)
         factors = models.family.parameters.factors
-        premium = option_values(batch.claim.option, jobs, factors, curves, settings, progress)[jobs.of_trade]
+        premium = option_values(batch.claim.option, jobs, factors, curves, settings, progress)[
+            jobs.of_trade
+        ]
         value = value + premium
         columns["option_value"] = size * (premium if batch.kind.embeds_option else value)
     facts = {name: fact[batch.contract] for name, fact in batch.facts.items()}
-    priced = Priced(value, legs, batch.weights, facts, book.notional[batch.rows], book.sign[batch.rows], models.family.currency.discount)
+    priced = Priced(
+        value,
+        legs,
+        batch.weights,
+        facts,
+        book.notional[batch.rows],
+        book.sign[batch.rows],
+        models.family.currency.discount,
+    )
     with np.errstate(all="ignore"):
-        results.record(batch.rows, route.engine, {"pv": size * value, **columns, **batch.kind.report(priced)})
-
-
-class Plan(NamedTuple):
-    """One pass over some jobs: their distinct lattices, and the lattice of each job."""
-
-    jobs: Rows
-    weight: float
-    options: tuple  # of `lattice.fit_for`
-    member: np.ndarray
-    ends: Floats
-    lattice: np.ndarray
-
-
-def plans(option: Option, jobs: Jobs, curves: IssuerCurves, settings: Settings) -> list[Plan]:
-    """The passes that the jobs' options need."""
-    ends = lattice.stage_ends(option, settings)
-    grid = np.unique(ends, axis=0, return_inverse=True)[1].ravel()[jobs.contract]
-    american = lattice.is_american(option)[jobs.contract]
-    found = []
-    for part in groups(american):
-        first, shared = distinct_rows(grid[part], jobs.member[part])
-        for steps, weight in lattice.passes(settings, bool(american[part[0]])):
-            options = (lattice.exposure(option, curves), steps, settings.scheme)
-            found.append(Plan(part, weight, options, jobs.member[part[first]], ends[jobs.contract[part[first]]], shared))
-    return found
+        results.record(
+            batch.rows, route.engine, {"pv": size * value, **columns, **batch.kind.report(priced)}
+        )
 
 
 def option_values(
-    option: Option, jobs: Jobs, factors: Factors, curves: IssuerCurves, settings: Settings, progress: Progress | None
+    option: Option,
+    jobs: Jobs,
+    factors: Factors,
+    curves: IssuerCurves,
+    settings: Settings,
+    progress: Progress | None,
 ) -> Floats:
-    """The value of each job's option."""
-    total = np.zeros(len(jobs.member))
-    for plan in plans(option, jobs, curves, settings):
-        lattices = Gather(factors, plan.member), Gather(curves, plan.member), Gather(plan.ends, np.arange(len(plan.ends)))
-        fits = run(_FITS, *lattices, options=plan.options, progress=progress)
-        arguments = Gather(option, jobs.contract[plan.jobs]), Gather(curves, jobs.member[plan.jobs]), Gather(fits, plan.lattice)
-        total[plan.jobs] += plan.weight * run(_OPTIONS, *arguments, progress=progress)
-    return total * lattice.is_worthwhile(option, total, jobs.contract)
+    """The value of each job's option. Jobs on one issuer and grid share a lattice."""
+    values = np.zeros(len(jobs.member))
+    for plan in plan_grids(option, factors, settings):
+        chosen = np.flatnonzero(plan.trades[jobs.contract])
+        if not chosen.size:
+            continue
+        contract, member = jobs.contract[chosen], jobs.member[chosen]
+        first, shared = distinct_rows(
+            np.unique(plan.ends, axis=0, return_inverse=True)[1].ravel()[contract], member
+        )
+        lattices = (
+            Gather(factors, member[first]),
+            Gather(curves, member[first]),
+            Gather(plan.ends, contract[first]),
+        )
+        fits = run(
+            _FITS,
+            *lattices,
+            options=(lattice.exposure(option, curves), plan.steps, settings.scheme),
+            progress=progress,
+        )
+        values[chosen] = run(
+            _OPTIONS,
+            Gather(option, contract),
+            Gather(curves, member),
+            Gather(fits, shared),
+            progress=progress,
+        )
+    return values

@@ -14,10 +14,16 @@ from jaxcredit.tables.table import Rows
 if TYPE_CHECKING:
     import pandas as pd
 
-MEASURES = ("pv", "accrued", "clean_price", "par_spread", "upfront", "cash_settlement", "option_value")
-NO_FINITE_VALUE = (
-    "the model gives no finite value; the lattice cannot fit this issuer's quotes with its volatility and correlation"
+MEASURES = (
+    "pv",
+    "accrued",
+    "clean_price",
+    "par_spread",
+    "upfront",
+    "cash_settlement",
+    "option_value",
 )
+NO_FINITE_VALUE = "the model gives no finite value; the lattice cannot fit this issuer's quotes with its volatility and correlation"
 
 
 def text_column(distinct: Any, codes: np.ndarray) -> "pd.api.extensions.ExtensionArray":
@@ -70,8 +76,12 @@ class Results:
             **self._measures,
             "error": error_column(table.errors, len(table)),
         }
-        used = {"id", "type", "issuer"}.union(*(declared(TYPES[name]) for name in book.kinds.distinct if name))
+        used = {"id", "type", "issuer"}.union(
+            *(declared(TYPES[name]) for name in book.kinds.distinct if name)
+        )
         for name, (header, _) in table.headers.items():
             if name not in used:
-                columns[f"input_{header}" if header in columns else header] = table.frame[header].array
+                columns[f"input_{header}" if header in columns else header] = table.frame[
+                    header
+                ].array
         return pd.DataFrame(columns, index=table.frame.index, copy=False)

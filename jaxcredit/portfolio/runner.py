@@ -33,11 +33,15 @@ class Kernel(NamedTuple):
 
 
 @partial(jax.jit, static_argnums=(0, 1))
-def _launch(kernel: Kernel, options: tuple[Hashable, ...], arguments: Any, blocks: jax.Array) -> Any:
+def _launch(
+    kernel: Kernel, options: tuple[Hashable, ...], arguments: Any, blocks: jax.Array
+) -> Any:
     """Only the first `blocks` blocks are worked on, so padding costs nothing."""
 
     def block(k: Any) -> Any:
-        jobs = jax.tree.map(lambda x: lax.dynamic_slice_in_dim(x, k * kernel.width, kernel.width), arguments)
+        jobs = jax.tree.map(
+            lambda x: lax.dynamic_slice_in_dim(x, k * kernel.width, kernel.width), arguments
+        )
         if kernel.width == 1:
             result = kernel.function(*jax.tree.map(lambda x: x[0], jobs), *options)
             return jax.tree.map(lambda x: x[None], result)
@@ -50,11 +54,18 @@ def _launch(kernel: Kernel, options: tuple[Hashable, ...], arguments: Any, block
         return jax.tree.map(write, results, traced(k))
 
     shapes = jax.eval_shape(traced, blocks)
-    empty = jax.tree.map(lambda x: jnp.zeros((kernel.width * kernel.blocks, *x.shape[1:]), x.dtype), shapes)
+    empty = jax.tree.map(
+        lambda x: jnp.zeros((kernel.width * kernel.blocks, *x.shape[1:]), x.dtype), shapes
+    )
     return lax.fori_loop(jnp.zeros_like(blocks), blocks, store, empty)
 
 
-def run(kernel: Kernel, *arguments: Gather, options: tuple[Hashable, ...] = (), progress: Progress | None = None) -> Any:
+def run(
+    kernel: Kernel,
+    *arguments: Gather,
+    options: tuple[Hashable, ...] = (),
+    progress: Progress | None = None,
+) -> Any:
     """`kernel.function(*job, *options)` for every job, as NumPy arrays with a leading axis."""
     jobs, size = len(arguments[0].rows), kernel.width * kernel.blocks
     chunks: list[Any] = []

@@ -71,7 +71,11 @@ class Number:
             )
         number = self.scaled(number, unit)
         if not self.low <= number <= self.high:
-            side, bound = ("below the least", self.low) if number < self.low else ("above the most", self.high)
+            side, bound = (
+                ("below the least", self.low)
+                if number < self.low
+                else ("above the most", self.high)
+            )
             raise ValueError(f"{number:g} is {side} that is allowed, {bound:g}")
         return number
 
@@ -82,7 +86,11 @@ class Number:
     def accepts(self, plain: Floats, unit: str) -> np.ndarray:
         """Where `parse` would take these numbers."""
         scaled = self.scaled(plain, unit)
-        return (np.abs(plain) < (math.inf if unit else self.absurd)) & (scaled >= self.low) & (scaled <= self.high)
+        return (
+            (np.abs(plain) < (math.inf if unit else self.absurd))
+            & (scaled >= self.low)
+            & (scaled <= self.high)
+        )
 
     def pack(self, values: Sequence[float | None]) -> Floats:
         return np.array(values, dtype=float)
@@ -96,7 +104,10 @@ class Choice:
     synonyms: Mapping[str, str] = field(default_factory=dict)
 
     def parse(self, value: Any, unit: str = "") -> str:
-        known = {squash(key): word for key, word in [*self.synonyms.items(), *zip(self.words, self.words, strict=True)]}
+        known = {
+            squash(key): word
+            for key, word in [*self.synonyms.items(), *zip(self.words, self.words, strict=True)]
+        }
         if squash(value) not in known:
             raise ValueError(f"{str(value)!r} is not known{suggestion(str(value), self.words)}")
         return known[squash(value)]
@@ -119,7 +130,10 @@ class Text:
 class Frequency:
     """Payments a year, which must cut it into whole months."""
 
-    _WORDS = Choice(("1", "2", "3", "4", "6", "12"), {"annual": "1", "semiannual": "2", "quarterly": "4", "monthly": "12"})
+    _WORDS = Choice(
+        ("1", "2", "3", "4", "6", "12"),
+        {"annual": "1", "semiannual": "2", "quarterly": "4", "monthly": "12"},
+    )
 
     def parse(self, value: Any, unit: str = "") -> float:
         text = Text().parse(value).removesuffix(".0")
@@ -154,7 +168,10 @@ class Schedules:
         used = self.used[index]
         width = slice(max(int(used.sum(axis=1).max(initial=0)), 1))
         return type(self)(
-            self.when[:, width][index], self.values[:, width][index], used[:, width], self.is_set[:, width][index]
+            self.when[:, width][index],
+            self.values[:, width][index],
+            used[:, width],
+            self.is_set[:, width][index],
         )
 
     @property
@@ -169,7 +186,9 @@ class Schedules:
 
     def times(self, clock: Clock) -> Floats:
         """When each value starts to hold: from always if it has no time, and never on padding."""
-        return np.where(self.used, np.where(self.when.given, clock.time(self.when), -np.inf), np.inf)
+        return np.where(
+            self.used, np.where(self.when.given, clock.time(self.when), -np.inf), np.inf
+        )
 
     def in_order(self, clock: Clock) -> np.ndarray:
         """The rows whose times increase."""
@@ -201,7 +220,9 @@ class Schedule:
         elif isinstance(value, str) and ":" in value:
             parts = [part.rpartition(":") for part in value.split(";") if part.strip()]
             if lone := [part[2].strip() for part in parts if not part[1]]:
-                raise ValueError(f"{lone[0]!r} has no time; write a schedule as when:value;when:value")
+                raise ValueError(
+                    f"{lone[0]!r} has no time; write a schedule as when:value;when:value"
+                )
             pairs = [(when, number) for when, _, number in parts]
         else:
             return ((Time(MISSING, 0.0), value),)
@@ -219,18 +240,29 @@ class Schedule:
         counts = np.array([len(entries or ()) for entries in values], dtype=int)
         used = np.arange(counts.max(initial=1)) < counts[:, None]
         table = np.zeros((*used.shape, 3))
-        table[used] = np.reshape([(*time, number) for entries in values for time, number in entries or ()], (-1, 3))
-        return Schedules(When.of(table[..., :2]), np.nan_to_num(table[..., 2]), used, used & ~np.isnan(table[..., 2]))
+        table[used] = np.reshape(
+            [(*time, number) for entries in values for time, number in entries or ()], (-1, 3)
+        )
+        return Schedules(
+            When.of(table[..., :2]),
+            np.nan_to_num(table[..., 2]),
+            used,
+            used & ~np.isnan(table[..., 2]),
+        )
 
     def constants(self, numbers: Floats) -> Schedules:
         """Plain numbers, NaN where a cell is empty, packed as schedules."""
         used = ~np.isnan(numbers)[:, None]
-        return Schedules(When.of(np.zeros((*used.shape, 2))), np.nan_to_num(numbers)[:, None], used, used)
+        return Schedules(
+            When.of(np.zeros((*used.shape, 2))), np.nan_to_num(numbers)[:, None], used, used
+        )
 
 
 RATE = Number(-1, 10, absurd=1)
 SPREAD = Number(0, 100, absurd=5)
 PRICE = Number(0, per=100)
-YES_NO = Choice(("yes", "no"), {"true": "yes", "y": "yes", "1": "yes", "false": "no", "n": "no", "0": "no"})
+YES_NO = Choice(
+    ("yes", "no"), {"true": "yes", "y": "yes", "1": "yes", "false": "no", "n": "no", "0": "no"}
+)
 DAY_COUNT = Choice(DAY_COUNTS, DAY_COUNT_SYNONYMS)
 CALENDAR = Choice(CALENDARS, CALENDAR_SYNONYMS)

@@ -57,7 +57,9 @@ class Table:
             self.headers[column] = header, unit
         if missing := [column for column in required if column not in self.headers]:
             found = ", ".join(map(str, frame.columns)) or "none"
-            raise InputError(f"{self.source}: there is no column {missing[0]!r} (the columns are: {found})")
+            raise InputError(
+                f"{self.source}: there is no column {missing[0]!r} (the columns are: {found})"
+            )
 
     def __len__(self) -> int:
         return len(self.frame)
@@ -73,7 +75,9 @@ class Table:
         """Record an error in `rows`. A callable `cause` is given the position within `rows`."""
         for k in np.flatnonzero(self.good[rows]).tolist():
             row = int(rows[k])
-            self.errors[row] = f"{self.place(row, column)}: {cause if isinstance(cause, str) else cause(k)}"
+            self.errors[row] = (
+                f"{self.place(row, column)}: {cause if isinstance(cause, str) else cause(k)}"
+            )
         self.good[rows] = False
 
     def cells(self, column: str, rows: Rows | None = None) -> "pd.Series":
@@ -89,7 +93,13 @@ class Table:
         return np.array([not _is_blank(value) for value in distinct] + [False])[codes]
 
     def parse(
-        self, column: str, cell: Cell, rows: Rows | None = None, *, default: Any = None, required: bool = False
+        self,
+        column: str,
+        cell: Cell,
+        rows: Rows | None = None,
+        *,
+        default: Any = None,
+        required: bool = False,
     ) -> Parsed:
         """Parse `rows` of a column, in increasing order. Rows that fail get the default."""
         rows = np.arange(len(self)) if rows is None else rows

@@ -1,0 +1,59 @@
+"""The grid of each option.
+
+It depends on the trade and on the model's structure alone, so a price does not depend on the
+rest of the book and does not jump when a parameter moves. Times are rounded up, so that similar
+trades share a lattice.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxcredit.claims.claim import Option
+from jaxcredit.dates.days import Floats
+from jaxcredit.engines.settings import Settings
+from jaxcredit.lattice.grid import EARLIER_SHARE
+from jaxcredit.models.model import Factors
+from jaxcredit.numerics.steps import FOREVER
+
+LINEAR_STEPS = 96  # of the forward pass that values legs
+# Two normal factors and rights on dates are accurate on the light grid, up to this many years.
+LIGHT_STEPS, _LIGHT_HORIZON = 128, 12.5
+FULL_STEPS = 256
+
+
+class Plan(NamedTuple):
+    """The trades whose grids have one shape."""
+
+    trades: np.ndarray  # a mask
+    ends: Floats  # (all trades, stages)
+    steps: int  # in each stage
+
+
+def plan_grids(option: Option, factors: Factors, settings: Settings) -> list[Plan]:
+    """Two stages of half the steps each, and a third before them if exercise starts soon."""
+    horizon = np.max([leg.edges[:, -1] for leg in (option.leg, *option.underlyings)], axis=0)
+    if settings.scheme == "paper":
+        return [Plan(horizon > 0, horizon[:, None], settings.steps or LIGHT_STEPS)]
+    horizon = _round_up(horizon)
+    times = np.concatenate([right.times for right in option.rights], axis=1)
+    first, last = times.min(axis=1), np.where(times < FOREVER, times, 0.0).max(axis=1)
+    split = np.minimum(EARLIER_SHARE * horizon, _round_up(last))
+    early = np.clip(_round_up(2 * first), split / 12, EARLIER_SHARE * split)
+    ends, soon = np.stack([early, split, horizon], axis=1), first < split / 4
+
+    normal = all(factor is not None and not factor.lognormal for factor in factors[:2])
+    on_dates = all(right.stays_open is None for right in option.rights)
+    light = normal & on_dates & ~soon & (horizon < _LIGHT_HORIZON)
+    steps = np.where(light, settings.steps or LIGHT_STEPS, settings.steps or FULL_STEPS)
+    shapes = sorted(set(zip(soon.tolist(), steps.tolist(), strict=True)))
+    return [
+        Plan((soon == three) & (steps == count), ends[:, 1 - three :], count // 2)
+        for three, count in shapes
+    ]
+
+
+def _round_up(years: Floats) -> Floats:
+    """The next of 1, 1.25, 1.5, 1.75, 2, 2.5, ..., each with 2% to spare for leap days and weekends."""
+    mantissa, exponent = np.frexp(np.maximum(years, 1e-3) / 1.02)
+    return 1.02 * np.ldexp(np.ceil(8 * mantissa) / 8, exponent)
