@@ -43,6 +43,21 @@ def bands(mean: Float[Array, "*steps nodes"], variance: Array, reach: int) -> Ba
     )
 
 
+def damping(mean: Array, covariance: Array, reach: int) -> Array:
+    """How far one factor must scale the covariance down for the step to be stable.
+
+    Far out, where mean reversion pulls both factors hard, a high correlation gives weights so
+    negative that a chequered pattern grows from step to step. With three children that pattern is
+    multiplied by $(1/3 - 2m^2)^2 + 16 |c| m^2 + 8 c^2$, which is held to one.
+    """
+    if reach > 1:
+        return jnp.clip(4 * (1 - jnp.abs(mean)), 0.0, 1.0)
+    m2 = jnp.minimum(mean**2, 0.66)
+    most = jnp.sqrt(m2**2 + (1 - (1 / 3 - 2 * m2) ** 2) / 8) - m2
+    over = jnp.abs(covariance) > most + 1e-12
+    return jnp.sqrt(jnp.where(over, most / jnp.where(over, jnp.abs(covariance), 1.0), 1.0))
+
+
 def paper_bands(node: np.ndarray, pull: Array, variance: Array) -> Bands:
     """Hull and White's branching, which turns inwards at `0.184 / pull` nodes from the centre.
 

@@ -84,10 +84,12 @@ class Geometry(eqx.Module):
         # The paper's epsilon tables have |r| / 18 where the centred form has r^2 / 18, r = 3 c.
         curvature = jnp.abs(c) / 6 if self.grid.scheme == "paper" else c**2 / 2
         coefficients = jnp.stack([jnp.ones_like(c), c, curvature], axis=-1)[..., None, None]
-        rate, hazard = (self._bands(axis, moments[..., axis, None]) for axis in (RATE, HAZARD))
+        rate, hazard = (
+            self._bands(axis, moments[..., axis, None], c[..., None]) for axis in (RATE, HAZARD)
+        )
         return Branches(coefficients * rate, hazard, self._join(RATE), self._join(HAZARD))
 
-    def _bands(self, axis: int, variance: Array) -> Bands:
+    def _bands(self, axis: int, variance: Array, crossed: Array) -> Bands:
         factor, nodes = self.factors[axis], self.nodes(axis)
         if factor is None:
             return jnp.broadcast_to(
@@ -96,9 +98,10 @@ class Geometry(eqx.Module):
         pull = (factor.mean_reversion * self.grid.step)[:, None, None]
         if self.grid.scheme == "paper":
             return branching.paper_bands(nodes, pull, variance)
-        return branching.bands(
-            nodes * jnp.expm1(-pull), variance, 1 if factor.volatility.is_constant else 2
-        )
+        mean, reach = nodes * jnp.expm1(-pull), 1 if factor.volatility.is_constant else 2
+        damping = branching.damping(mean, crossed, reach)[..., None, None, :]
+        scale = jnp.concatenate([jnp.ones_like(damping), damping, damping**2], axis=-3)
+        return scale * branching.bands(mean, variance, reach)
 
     def _join(self, axis: int) -> Float[Array, "stages nodes nodes"]:
         """Weights that read the nodes of the stage before off each stage's own."""
