@@ -1,27 +1,134 @@
 """Markets and trades from files."""
 
+import difflib
 import tomllib
+from collections.abc import Collection
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
-from jaxcredit.io.reader import FilePath, read_table
+import numpy as np
+
+from jaxcredit.errors import InputError
+from jaxcredit.instruments.registry import TYPES
+from jaxcredit.instruments.terms import declared
+from jaxcredit.io.reader import FilePath, read_table, reading
+from jaxcredit.io.workbook import sheet_names
+from jaxcredit.portfolio.book import TRADE_COLUMNS
 from jaxcredit.portfolio.market import SETTINGS_FILE, Market
+from jaxcredit.tables.cells import Frequency, Moment, Number, Schedule, Text, suggestion
+from jaxcredit.tables.table import Table
 
 if TYPE_CHECKING:
     import pandas as pd
 
+_TABLES = ("rates", "credit", "issuers")
+MARKET_FILES = (SETTINGS_FILE, *(f"{name}.csv" for name in _TABLES))
+_KEYS = ("date", "rates")
+_NUMBERS = (
+    "quote",
+    "coupon",
+    "frequency",
+    "recovery",
+    "mean_reversion",
+    "volatility",
+    "correlation",
+)
+
 
 def read_trades(path: FilePath) -> "pd.DataFrame":
-    """A table of trades."""
-    return read_table(path)
+    """The trades in a .csv, .parquet, .xlsx or .json file.
+
+    Identifiers are text, and a term whose cells are all plain numbers is a column of numbers.
+    Cells are checked when they are priced, and errors then name the row of this file.
+    """
+    numeric = {
+        name
+        for kind in TYPES.values()
+        for name, term in declared(kind).items()
+        if isinstance(term.cell, Number | Schedule | Frequency | Moment)
+    }
+    trades = read_table(path, numeric=numeric)
+    if trades.columns.empty:  # an empty JSON list has no header
+        return trades.reindex(columns=TRADE_COLUMNS)
+    return trades
 
 
 def read_market(path: FilePath) -> Market:
-    """A market from a folder."""
+    """The market in a folder, or in an .xlsx workbook with a sheet for each of its files."""
     path = Path(path)
-    settings = tomllib.loads((path / SETTINGS_FILE).read_text())
-    tables = [
-        read_table(path / f"{name}.csv") if (path / f"{name}.csv").exists() else None
-        for name in ("rates", "credit", "issuers")
-    ]
-    return Market(settings["date"], *tables, settings.get("rates"))
+    if path.is_dir():
+        settings, tables, source = _from_folder(path)
+    elif not path.exists():
+        raise InputError(f"{path}: there is no such folder or workbook")
+    elif path.suffix.lower() == ".xlsx":
+        settings, tables, source = _from_workbook(path)
+    else:
+        raise InputError(f"{path}: a market is a folder with {SETTINGS_FILE}, or an .xlsx workbook")
+    if unknown := [key for key in settings if key not in _KEYS]:
+        raise InputError(
+            f"{source}: {unknown[0]!r} is not a setting{suggestion(unknown[0], _KEYS)}"
+        )
+    if "date" not in settings:
+        raise InputError(f"{source}: there is no date; give one such as date = 2021-04-22")
+    return Market(settings["date"], **tables, dynamics=settings.get("rates"), source=source)
+
+
+def _from_folder(folder: Path) -> tuple[dict[str, Any], dict[str, Any], str]:
+    try:
+        found = [each.name for each in folder.iterdir()]
+    except OSError as error:
+        raise InputError(f"{folder}: {error.strerror}") from None
+    _check_parts(folder, "file", MARKET_FILES, found)
+    with reading(folder / SETTINGS_FILE):
+        settings = tomllib.loads((folder / SETTINGS_FILE).read_text(encoding="utf-8-sig"))
+    tables = {
+        name: read_table(folder / f"{name}.csv", numeric=_NUMBERS)
+        for name in _TABLES
+        if f"{name}.csv" in found
+    }
+    return settings, tables, SETTINGS_FILE
+
+
+def _from_workbook(path: Path) -> tuple[dict[str, Any], dict[str, Any], str]:
+    with reading(path):
+        sheets = {name.strip().lower(): name for name in sheet_names(path)}
+    _check_parts(path, "sheet", ("market", *_TABLES), sheets)
+    table = Table(read_table(path, sheets["market"]), "market", ("key", "value"))
+    tables = {
+        name: read_table(path, sheets[name], numeric=_NUMBERS) for name in _TABLES if name in sheets
+    }
+    return _nested(table), tables, table.source
+
+
+def _check_parts(path: Path, noun: str, parts: tuple[str, ...], found: Collection[str]) -> None:
+    """The last part is optional, but a near miss of its name must not mean default parameters."""
+    others = {name.lower(): name for name in found if name not in parts}
+    for part in parts:
+        if part in found:
+            continue
+        if close := difflib.get_close_matches(part, others, n=1, cutoff=0.75):
+            raise InputError(
+                f"{path}: there is no {noun} {part!r}; rename {others[close[0]]!r} if that is it"
+            )
+        if part != parts[-1]:
+            raise InputError(f"{path}: there is no {noun} {part!r}")
+
+
+def _nested(table: Table) -> dict[str, Any]:
+    """Rows of dotted keys, such as `rates.USD.volatility`, as TOML would read them."""
+    keys = table.parse("key", Text(), required=True).values
+    table.fail(
+        np.flatnonzero(~table.filled("value", np.arange(len(table)))), "value", "it is empty"
+    )
+    if table.errors:
+        raise InputError(table.errors[min(table.errors)])
+    settings: dict[str, Any] = {}
+    for row, (key, value) in enumerate(zip(keys, table.cells("value"), strict=True)):
+        *sections, last = key.split(".")
+        section = settings
+        for name in sections:
+            section = section.setdefault(name, {}) if isinstance(section, dict) else section
+        if not isinstance(section, dict) or last in section:
+            raise InputError(f"{table.place(row, 'key')}: {key!r} clashes with an earlier row")
+        section[last] = value
+    return settings

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 TRADE_COLUMNS = ("id", "type", "issuer", "notional", "maturity")
 # Ignoring one of these would price another contract than the one that was meant.
 _RIGHTS = ("calls", "puts", "cancel_from", "expiry", "strike")
+_SUGGESTIONS = 200  # unknown issuers given a nearest name, which is slow to find
 _BLOCK = 16_384  # distinct contracts resolved at once, which bounds the host's memory
 
 
@@ -62,11 +63,12 @@ class Book:
         )
         self.family, self.member = places[self.names.codes].T
         causes = [
-            issuer.error
-            if issuer
-            else f"the market has no issuer {name!r}{suggestion(name, market._issuers) if k < 200 else ''}"
-            for k, (name, issuer) in enumerate(zip(self.names.distinct, issuers, strict=True))
+            issuer.error if issuer else f"the market has no issuer {name!r}"
+            for name, issuer in zip(self.names.distinct, issuers, strict=True)
         ]
+        unknown = [k for k, name in enumerate(self.names.distinct) if name and not issuers[k]]
+        for k in unknown[:_SUGGESTIONS]:
+            causes[k] += suggestion(self.names.distinct[k], market._issuers)
         lost = np.flatnonzero(self.family < 0)
         table.fail(lost, "issuer", lambda k: causes[self.names.codes[lost[k]]])
 
@@ -80,7 +82,9 @@ class Book:
 
     def _check_ids(self) -> None:
         ids = self.table.cells("id")
-        blank = (ids.isna() | (ids == "")).to_numpy()
+        if ids.dtype.kind not in "iuf":
+            ids = ids.astype("str").str.strip()
+        blank = (ids.isna() | (ids == "")).to_numpy(dtype=bool)
         self.table.fail(np.flatnonzero(blank), "id", "a value is needed")
         if not ids.is_unique:
             repeated = np.flatnonzero(ids.duplicated(keep=False).to_numpy())

@@ -83,7 +83,7 @@ def credit_contracts(
 ) -> CreditContracts:
     """The contracts of issuers whose rows are laid out by maturity, with -1 for padding."""
     live = layout >= 0
-    rows = np.where(live, layout, layout[:, :1]).ravel()
+    rows: Rows = np.where(live, layout, layout[:, :1]).ravel()
     codes = [
         np.unique(column[rows], return_inverse=True)[1]
         for column in (quotes.maturity, quotes.frequency, quotes.day_count)
@@ -95,12 +95,12 @@ def credit_contracts(
     parts = groups(np.maximum(kind, UPFRONT), textbook)
     built = [_legs(quotes, distinct[part], currency, today) for part in parts]
     size = int(bucket(max(fixed.paid.shape[1] for fixed, *_ in built)))
-    built = [
+    padded = [
         (padded_leg(fixed, size), padded_leg(running, size), *rest)
         for fixed, running, *rest in built
     ]
     where = np.argsort(np.concatenate(parts))[contract].reshape(layout.shape)
-    fixed, running, accrued, settlement = jax.tree.map(lambda *x: np.concatenate(x)[where], *built)
+    fixed, running, accrued, settlement = jax.tree.map(lambda *x: np.concatenate(x)[where], *padded)
 
     rows = rows.reshape(layout.shape)
     ends = fixed.edges[..., -1]
@@ -136,7 +136,6 @@ def _legs(
     found = periods.coupon_periods(terms, Clock(today, bool(tenor.kind[0] == YEARS), bool(is_cds)))
     if is_cds:
         return protection_leg(found), fee_leg(found, -1.0), -found.accrued, found.settlement
-    face = dataclasses.replace(
-        bond_leg(found, 0.0), exposure="knock_out"
-    )  # `Anchors` marks what is debt
+    # `Anchors` marks what is debt.
+    face = dataclasses.replace(bond_leg(found, 0.0), exposure="knock_out")
     return face, bond_leg(found, 1.0, face=0.0, exposure="knock_out"), found.accrued, nothing

@@ -55,6 +55,7 @@ class Currency:
     error: str = ""
     rows: Rows = field(default_factory=lambda: np.zeros(0, dtype=int))
     quotes: Floats = field(default_factory=lambda: np.zeros(0))
+    residuals: Floats = field(default_factory=lambda: np.zeros(0))
     contracts: Any = None
     forward: Any = None  # the bootstrapped `Steps`, with NumPy leaves
     dynamics: tuple[type[Dynamics], float, Steps] | None = None
@@ -73,8 +74,8 @@ def parse_currencies(
     """The currencies of `rates.csv`, with their sections of `market.toml`."""
     everything = np.arange(len(table))
     names = table.parse("currency", CurrencyCode(), required=True).values
-    if not table.good.all():
-        raise InputError(next(iter(table.errors.values())))
+    if nameless := np.flatnonzero(names == "").tolist():
+        raise InputError(table.errors[nameless[0]])  # it could belong to any currency's curve
     instruments = table.parse("instrument", Choice(RATE_INSTRUMENTS), required=True).values
     tenors = table.parse("tenor", Moment(), required=True).values
     frequencies = np.nan_to_num(table.parse("frequency", Frequency()).values)
@@ -88,7 +89,7 @@ def parse_currencies(
 
     currencies = {}
     for rows in groups(np.unique(names, return_inverse=True)[1]):
-        currency = currencies[names[rows[0]]] = Currency(names[rows[0]])
+        currency = currencies[names[rows[0]]] = Currency(names[rows[0]], rows=rows)
         terms = [
             RateQuote(
                 str(instruments[k]),
@@ -102,10 +103,15 @@ def parse_currencies(
             _build(currency, table, rows, terms, quotes[rows], today)
         currency.error = next((table.errors[k] for k in rows.tolist() if k in table.errors), "")
 
+    if not isinstance(settings, Mapping):
+        raise InputError(f"{source}, rates: expected a section per currency, such as [rates.USD]")
+    if len({name.upper() for name in settings}) < len(settings):
+        raise InputError(f"{source}, rates: a currency has two sections")
     for name, section in settings.items():
         if name.upper() not in currencies:
             raise InputError(
-                f"{source}, [rates.{name}]: {table.source} has no such currency{suggestion(name, currencies)}"
+                f"{source}, [rates.{name}]: {table.source} has no such currency"
+                f"{suggestion(name, currencies)}"
             )
         _set_dynamics(currencies[name.upper()], section, f"{source}, [rates.{name}]", today)
     return currencies
@@ -128,8 +134,8 @@ def _build(
     )
     currency.rows, currency.quotes = rows, np.pad(quotes[order], (0, shape[0] - len(rows)))
     curve, residuals = jax.device_get(_bootstrap(currency.contracts, currency.quotes))
-    currency.forward = curve.forward
-    missed = rows[~(np.abs(residuals[: len(rows)]) < TOLERANCE)]
+    currency.forward, currency.residuals = curve.forward, residuals[: len(rows)]
+    missed = rows[~(np.abs(currency.residuals) < TOLERANCE)]
     table.fail(
         missed[:1], "quote", "no discount curve reprices this quote together with the shorter ones"
     )
@@ -169,6 +175,7 @@ def _set_dynamics(currency: Currency, section: Any, source: str, today: int) -> 
     negative = np.flatnonzero(currency.forward.values < -TOLERANCE)
     if negative.size:
         currency.lattice_error = (
-            f"{source}, dynamics: a lognormal short rate cannot fit negative forward rates, and the curve has "
-            f"{currency.forward.values[negative[0]]:.3%} before {currency.contracts.knots[negative[0]]:.2f} years; use normal dynamics"
+            f"{source}, dynamics: a lognormal short rate cannot fit negative forward rates, "
+            f"and the curve has {currency.forward.values[negative[0]]:.3%} "
+            f"before {currency.contracts.knots[negative[0]]:.2f} years; use normal dynamics"
         )

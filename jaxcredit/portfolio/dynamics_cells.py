@@ -1,5 +1,6 @@
 """The cells that describe a factor's dynamics, in `market.toml` and `issuers.csv` alike."""
 
+import jax
 import numpy as np
 
 from jaxcredit.dates.when import YEARS, Clock
@@ -53,6 +54,4 @@ def parse_dynamics(table: Table, today: int) -> list[tuple[type[Dynamics], float
 
 def stack_steps(steps: list[Steps]) -> Steps:
     """Step functions with the same number of pieces, along a leading axis."""
-    return Steps(
-        np.stack([each.breaks for each in steps]), np.stack([each.values for each in steps])
-    )  # type: ignore[arg-type]
+    return jax.tree.map(lambda *leaves: np.stack(leaves), *steps)

@@ -65,9 +65,8 @@ def parse_issuers(
         raise InputError(credit.errors[nameless[0]])  # it could belong to any issuer's curve
     for rows in groups(np.unique(quotes.issuer, return_inverse=True)[1]):
         name = quotes.issuer[rows[0]]
-        issuer = issuers.setdefault(
-            name, Issuer(name, recovery=Steps(np.zeros(0), np.full(1, _DEFAULT_RECOVERY)))
-        )  # type: ignore[arg-type]
+        recovery = Steps(np.zeros(0), np.full(1, _DEFAULT_RECOVERY))  # type: ignore[arg-type]
+        issuer = issuers.setdefault(name, Issuer(name, recovery=recovery))
         issuer.rows = rows[np.argsort(quotes.maturity[rows], kind="stable")]
         if credit.good[rows].all():
             report_repeats(credit, issuer.rows, quotes.maturity[issuer.rows])
@@ -92,8 +91,8 @@ def parse_issuers(
 def _described(table: Table, currencies: Mapping[str, Currency], today: int) -> dict[str, Issuer]:
     rows = np.arange(len(table))
     names = table.parse("issuer", Text(), required=True).values
-    if not table.good.all():
-        raise InputError(next(iter(table.errors.values())))
+    if nameless := np.flatnonzero(names == "").tolist():
+        raise InputError(table.errors[nameless[0]])  # its issuer would silently get the defaults
     currency = table.parse("currency", CurrencyCode()).values
     unknown = (
         rows[[bool(code) and code not in currencies for code in currency]] if len(rows) else rows
@@ -102,7 +101,8 @@ def _described(table: Table, currencies: Mapping[str, Currency], today: int) -> 
         unknown,
         "currency",
         lambda k: (
-            f"there are no rates for {currency[unknown[k]]!r}{suggestion(currency[unknown[k]], currencies)}"
+            f"there are no rates for {currency[unknown[k]]!r}"
+            f"{suggestion(currency[unknown[k]], currencies)}"
         ),
     )
     recoveries = table.parse("recovery", Schedule(RECOVERY), default=_DEFAULT_RECOVERY).values
@@ -201,7 +201,7 @@ def _family(
     contracts = Contracts(
         jax.tree.map(repeated, currency.contracts),
         credit,
-        first.recovery_model,
+        first.recovery_model,  # type: ignore[arg-type]
         *_quoted_by(first, quotes),
-    )  # type: ignore[arg-type]
+    )
     return Family(currency, issuers, parameters, contracts)

@@ -15,9 +15,10 @@ from jaxcredit.errors import InputError
 from jaxcredit.models.model import Model
 from jaxcredit.portfolio.credit_table import CREDIT_COLUMNS
 from jaxcredit.portfolio.currencies import RATE_COLUMNS, parse_currencies
+from jaxcredit.portfolio.curve_table import curve_table
 from jaxcredit.portfolio.issuers import parse_issuers
 from jaxcredit.portfolio.models import Models
-from jaxcredit.portfolio.runner import take
+from jaxcredit.portfolio.runner import Progress, take
 from jaxcredit.tables.cells import suggestion
 from jaxcredit.tables.table import Table
 
@@ -32,7 +33,7 @@ class Market:
 
     `rates`, `credit` and `issuers` have the columns of the files of those names. `dynamics` maps
     a currency to its section of `market.toml`. A bad row fails only its own issuer or currency,
-    when that is used.
+    when that is used. `source` is what messages call the place of the date and the dynamics.
     """
 
     def __init__(
@@ -42,10 +43,12 @@ class Market:
         credit: "pd.DataFrame | None" = None,
         issuers: "pd.DataFrame | None" = None,
         dynamics: Mapping[str, Mapping[str, Any]] | None = None,
+        *,
+        source: str = SETTINGS_FILE,
     ) -> None:
         import pandas as pd
 
-        self.date = _market_date(date)
+        self.date = _market_date(date, source)
         today = to_day(self.date)
         self._rates = Table(rates, "rates", RATE_COLUMNS)
         self._credit = Table(
@@ -60,7 +63,7 @@ class Market:
             table.frame = table.frame.copy()
         if not len(self._rates):
             raise InputError(f"{self._rates.source}: there are no quotes")
-        self._currencies = parse_currencies(self._rates, dynamics or {}, SETTINGS_FILE, today)
+        self._currencies = parse_currencies(self._rates, dynamics or {}, source, today)
         self._dynamics = {name.upper(): dict(section) for name, section in (dynamics or {}).items()}
         self._issuers, self._families = parse_issuers(
             self._credit, self._issuer_table, self._currencies, today
@@ -104,15 +107,32 @@ class Market:
         model = jax.tree.map(jnp.asarray, take(built.model, found.member))
         return dataclasses.replace(model, date=self.date, currency=found.currency)
 
+    def curves(self, *, progress: Progress | None = None) -> "pd.DataFrame":
+        """One row per quote, with its curve at its maturity. A curve that fails keeps its rows.
+
+        Rate quotes have a `discount_factor` and a continuous ACT/365F `zero_rate`. Credit quotes
+        have the `hazard` since the previous maturity and the `survival`, were default independent
+        of rates. `residual` is by how much the curve misprices the quote, per unit notional.
+        """
+        return curve_table(
+            to_day(self.date),
+            self._rates,
+            self._currencies.values(),
+            self._credit,
+            self._issuers.values(),
+            self._models,
+            progress,
+        )
+
     def __repr__(self) -> str:
         return f"Market({self.date}, {', '.join(self._currencies)}, {len(self._issuers)} issuers)"
 
 
-def _market_date(value: object) -> datetime.date:
+def _market_date(value: object, source: str) -> datetime.date:
     try:
         time = parse_time(value)
     except ValueError:
         time = None
     if time is None or time.kind != DATE:
-        raise InputError(f"{SETTINGS_FILE}, date: {str(value)!r} is not a date such as 2021-04-22")
+        raise InputError(f"{source}, date: {str(value)!r} is not a date such as 2021-04-22")
     return to_date(int(time.amount))

@@ -9,7 +9,7 @@ from jaxcredit.dates.days import Floats
 from jaxcredit.instruments.registry import TYPES
 from jaxcredit.instruments.terms import declared
 from jaxcredit.portfolio.book import Book
-from jaxcredit.tables.table import Rows
+from jaxcredit.tables.table import READ_ERROR, Rows
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -23,7 +23,10 @@ MEASURES = (
     "cash_settlement",
     "option_value",
 )
-NO_FINITE_VALUE = "the model gives no finite value; the lattice cannot fit this issuer's quotes with its volatility and correlation"
+NO_FINITE_VALUE = (
+    "the model gives no finite value; "
+    "the lattice cannot fit this issuer's quotes with its volatility and correlation"
+)
 
 
 def text_column(distinct: Any, codes: np.ndarray) -> "pd.api.extensions.ExtensionArray":
@@ -66,9 +69,9 @@ class Results:
         book, table = self._book, self._book.table
         kinds = text_column(book.kinds.distinct, book.kinds.codes)
         unread = np.flatnonzero((book.kinds.distinct == "")[book.kinds.codes])
-        kinds[unread] = table.cells("type").iloc[unread].fillna("").astype(str).to_numpy()
+        kinds[unread] = table.cells("type").iloc[unread].astype("str").fillna("").to_numpy()
         columns: dict[Any, Any] = {
-            "id": table.cells("id").array,
+            "id": table.cells("id").array.copy(),
             "type": kinds,
             "issuer": text_column(book.names.distinct, book.names.codes),
             "currency": text_column(book.currencies, book.names.codes),
@@ -76,12 +79,13 @@ class Results:
             **self._measures,
             "error": error_column(table.errors, len(table)),
         }
-        used = {"id", "type", "issuer"}.union(
+        used = {"id", "type", "issuer", READ_ERROR}.union(
             *(declared(TYPES[name]) for name in book.kinds.distinct if name)
         )
         for name, (header, _) in table.headers.items():
             if name not in used:
-                columns[f"input_{header}" if header in columns else header] = table.frame[
-                    header
-                ].array
+                label = header
+                while label in columns:
+                    label = f"input_{label}"
+                columns[label] = table.frame[header].array.copy()
         return pd.DataFrame(columns, index=table.frame.index, copy=False)

@@ -56,7 +56,7 @@ class Number:
 
     def parse(self, value: Any, unit: str = "") -> float:
         if isinstance(value, numbers.Real) and not isinstance(value, bool):
-            number = float(value)
+            number = float(str(value)) if isinstance(value, int) else float(value)  # no overflow
         elif match := _NUMBER.fullmatch(str(value).strip().lower()):
             number, unit = float(match[1]), match[2] or unit
         elif self.never and squash(value) == "none":
@@ -67,7 +67,8 @@ class Number:
             raise ValueError(f"{value} is not a finite number")
         if not unit and abs(number) >= self.absurd:
             raise ValueError(
-                f"{number:g} is absurd as a decimal ({number:.0%}); write {number:g}% or {number:g}bp if that is meant"
+                f"{number:g} is absurd as a decimal ({number:.0%}); "
+                f"write {number:g}% or {number:g}bp if that is meant"
             )
         number = self.scaled(number, unit)
         if not self.low <= number <= self.high:

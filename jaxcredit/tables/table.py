@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 
 Rows = np.ndarray  # positions in a table
 SOURCE, FIRST_ROW = "source", "first_row"  # keys of `DataFrame.attrs`, set by the file reader
+READ_ERROR = "read_error"  # a column that the file reader adds, if it finds damaged rows
 _HEADER = re.compile(r"(.*?)\s*[(\[]\s*(%|bps?)\s*[)\]]", re.IGNORECASE | re.DOTALL)
 
 
@@ -60,16 +61,21 @@ class Table:
             raise InputError(
                 f"{self.source}: there is no column {missing[0]!r} (the columns are: {found})"
             )
+        if READ_ERROR in self.headers:
+            damaged = np.flatnonzero(self.filled(READ_ERROR, np.arange(len(self))))
+            causes = self.cells(READ_ERROR).iloc[damaged].tolist()
+            self.fail(damaged, "", causes.__getitem__)
 
     def __len__(self) -> int:
         return len(self.frame)
 
     def place(self, row: int, column: str) -> str:
-        """A cell as the user would look for it: by its row in the file, or its label in the frame."""
+        """A cell, or with no `column` a row, by its number in the file or label in the frame."""
         label = self.frame.index[row]
         if FIRST_ROW in self.frame.attrs and isinstance(label, int | np.integer):
             label += self.frame.attrs[FIRST_ROW]
-        return f"{self.source}, row {label}, column {self.headers.get(column, (column,))[0]}"
+        place = f"{self.source}, row {label}"
+        return f"{place}, column {self.headers.get(column, (column,))[0]}" if column else place
 
     def fail(self, rows: Rows, column: str, cause: str | Callable[[int], str]) -> None:
         """Record an error in `rows`. A callable `cause` is given the position within `rows`."""
