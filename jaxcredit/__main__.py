@@ -1,0 +1,6 @@
+"""`python -m jaxcredit`."""
+
+from jaxcredit.cli.app import main
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,52 @@
+"""The `jaxcredit` command. A new subcommand is a module and an entry in `COMMANDS`."""
+
+import io
+import sys
+from importlib.metadata import version
+from typing import Annotated
+
+import typer
+
+from jaxcredit.cli.curves import curves
+from jaxcredit.cli.demo import demo
+from jaxcredit.cli.exits import guarded
+from jaxcredit.cli.price import price
+
+COMMANDS = (demo, price, curves)
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for _command in COMMANDS:
+    app.command()(guarded(_command))
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        typer.echo(f"jaxcredit {version('jaxcredit')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    _: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Price credit derivatives when interest rates and default intensity move together.
+
+    Exit 0: all done. Exit 1: some rows failed, and the rest were written. Exit 2: nothing could
+    be done.
+    """
+
+
+def main() -> None:
+    """Run the command line."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    app(prog_name="jaxcredit")

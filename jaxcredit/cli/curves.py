@@ -1,0 +1,54 @@
+"""`jaxcredit curves`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from jaxcredit.cli import options
+from jaxcredit.cli.exits import exit_if_failed
+from jaxcredit.cli.progress import reporting
+from jaxcredit.cli.terminal import Column, show
+from jaxcredit.io.atomic import check_destination, replacing
+from jaxcredit.io.files import read_market
+from jaxcredit.io.writer import check_output, write_table
+from jaxcredit.plot.curves import plot_curves
+
+_PICTURES = (".png", ".svg", ".pdf")
+_QUOTE = (
+    Column("name", "name"),
+    Column("instrument", "instrument"),
+    Column("tenor", "tenor"),
+    Column("date", "date", empty="failed"),
+)
+_FIGURES = {
+    "rate": (Column("discount_factor", "discount", ".6f"), Column("zero_rate", "zero", "z.4%")),
+    "credit": (Column("survival", "survival", ".6f"), Column("hazard", "hazard", "z.4%")),
+}
+_RESIDUAL = Column("residual", "residual", "z.0e", optional=True)
+
+
+def curves(
+    market: options.MarketOption,
+    output: options.OutputOption = None,
+    plot: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Draw the curves: .png, .svg or .pdf.")
+    ] = None,
+) -> None:
+    """Build a market's discount and credit curves."""
+    if output is not None:
+        check_output(output, inputs=options.market_files(market))
+    if plot is not None:
+        check_destination(plot, _PICTURES)
+    with reporting() as progress:
+        table = read_market(market).curves(progress=progress)
+    if plot is not None:
+        with replacing(plot) as file:
+            plot_curves(table).savefig(file, format=plot.suffix[1:].lower())
+    if output is not None:
+        write_table(table, output)
+    else:
+        for k, (kind, quotes) in enumerate(table.groupby("curve", sort=False)):
+            print(end="\n" if k else "")
+            show(quotes, (*_QUOTE, *_FIGURES[kind], _RESIDUAL))
+    exit_if_failed(table["error"], "quotes")

@@ -1,0 +1,42 @@
+"""The arguments and options that commands share."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from jaxcredit.engines.settings import MAX_STEPS, MIN_STEPS, Engine
+from jaxcredit.io.files import MARKET_FILES
+from jaxcredit.lattice.grid import Scheme
+
+TradesArgument = Annotated[
+    Path, typer.Argument(metavar="TRADES", help="A .csv, .parquet, .xlsx or .json file of trades.")
+]
+MarketOption = Annotated[
+    Path, typer.Option("--market", "-m", metavar="M", help="A market folder or .xlsx workbook.")
+]
+OutputOption = Annotated[
+    str | None,
+    typer.Option(
+        "--output",
+        "-o",
+        metavar="FILE",
+        help="Write .csv, .parquet, .xlsx or .json, or - for CSV on standard output.",
+    ),
+]
+EngineOption = Annotated[Engine, typer.Option(help="auto takes the cheapest exact method.")]
+StepsOption = Annotated[
+    int | None,
+    typer.Option(
+        min=MIN_STEPS,
+        max=MAX_STEPS,
+        metavar="N",
+        help="Lattice steps to each trade's horizon; by default, chosen for each trade.",
+    ),
+]
+SchemeOption = Annotated[Scheme, typer.Option(help="The lattice's time-stepping scheme.")]
+
+
+def market_files(market: Path) -> list[Path]:
+    """The files that `--market` may read, which no output should replace."""
+    return [market, *(market / name for name in MARKET_FILES)]
