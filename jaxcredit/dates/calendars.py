@@ -28,6 +28,14 @@ CALENDAR_SYNONYMS = {
     "Japan": "Tokyo",
     "JPY": "Tokyo",
 }
+_BANK_HOLIDAYS = {
+    "US": ("US", None, ("public",)),
+    "UK": ("GB", "ENG", ("public",)),
+    "Tokyo": ("JP", None, ("public", "bank")),
+    "Zurich": ("CH", "ZH", ("public",)),
+    "Sydney": ("AU", "NSW", ("public", "bank")),
+    "Toronto": ("CA", "ON", ("public",)),
+}
 
 
 def _holidays(name: str) -> list[datetime.date]:
@@ -41,16 +49,15 @@ def _holidays(name: str) -> list[datetime.date]:
 
     if name == "TARGET":
         return list(holidays.financial_holidays("XECB", years=_YEARS))
-    if name == "Tokyo":
-        return list(holidays.country_holidays("JP", years=_YEARS, categories=("public", "bank")))
-    country, region = {
-        "US": ("US", None),
-        "UK": ("GB", "ENG"),
-        "Zurich": ("CH", "ZH"),
-        "Sydney": ("AU", "NSW"),
-        "Toronto": ("CA", "ON"),
-    }[name]
-    return list(holidays.country_holidays(country, subdiv=region, years=_YEARS))
+    country, region, categories = _BANK_HOLIDAYS[name]
+    days = list(holidays.country_holidays(country, region, _YEARS, categories=categories))
+    if name == "Zurich":  # banks close on 2 January, which is no public holiday there
+        days += [datetime.date(year, 1, 2) for year in _YEARS]
+    if name == "Toronto":  # banks also keep the federal holidays and the first Monday of August
+        days.extend(holidays.country_holidays(country, years=_YEARS, categories="government"))
+        august = (datetime.date(year, 8, day) for year in _YEARS for day in range(1, 8))
+        days += [date for date in august if date.weekday() == 0]
+    return days
 
 
 @cache

@@ -18,7 +18,7 @@ def _thirty(start: Days, end: Days, european: bool) -> Floats:
 def _calendar_years(days: Days) -> Floats:
     year = split(days)[0] // 12
     first, following = month_start(12 * year), month_start(12 * year + 12)
-    return year + (days - first) / (following - first)
+    return np.asarray(year + (days - first) / (following - first), dtype=float)
 
 
 ICMA = "ACT/ACT ICMA"

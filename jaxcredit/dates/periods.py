@@ -65,8 +65,11 @@ def accrued_at(terms: Terms, clock: Clock, times: Floats) -> Floats:
     if clock.textbook:
         return np.maximum(times - begins, 0.0)
     first, last = (clock.today + np.rint(t * YEAR).astype(np.int64) for t in (begins, times))
-    rate = np.take_along_axis(periods.accrual_rate, period, axis=1)
-    fraction = year_fraction(terms.day_count, first, last, YEAR / np.maximum(rate, SAME_TIME))
+    # Interest accrues between unadjusted dates, which under a calendar are not the edges.
+    lengths = np.diff(periods.begins, append=clock.time(terms.maturity)[:, None])
+    days_per_year = YEAR * np.maximum(lengths, SAME_TIME) / np.maximum(periods.fraction, SAME_TIME)
+    days_per_year = np.take_along_axis(days_per_year, period, axis=1)
+    fraction = year_fraction(terms.day_count, first, last, days_per_year)
     paying = np.abs(np.take_along_axis(periods.edges, period, axis=1) - times) < SAME_TIME
     return np.where(paying, 0.0, np.maximum(fraction, 0.0))
 
