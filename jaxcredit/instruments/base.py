@@ -69,7 +69,8 @@ class Instrument(eqx.Module):
         terms = declared(type(self))
         if unknown := [name for name in keywords if name not in terms]:
             raise TypeError(
-                f"{type(self).__name__} has no term {unknown[0]!r}; its terms are {', '.join(terms)}"
+                f"{type(self).__name__} has no term {unknown[0]!r}; "
+                f"its terms are {', '.join(terms)}"
             )
         for name, (cell, default, required) in terms.items():
             value = default if keywords.get(name) is None else keywords[name]
@@ -129,7 +130,7 @@ class Instrument(eqx.Module):
 
     @classmethod
     def share(cls, terms: Terms) -> tuple[Terms, Any]:
-        """Terms that more trades of one variant have in common, and each trade's weights on the legs.
+        """Terms that more trades of a variant share, and each trade's weights on the legs.
 
         `None` gives every leg a weight of one.
         """

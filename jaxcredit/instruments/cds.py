@@ -25,7 +25,7 @@ def cds_periods(terms: Terms, **changes: Any) -> Periods:
 
 
 def cancellation(terms: Terms, periods: Periods, leg: Leg) -> Option | None:
-    """The buyer's right to stop `leg` on coupon dates from `cancel_from`, if this variant has it."""
+    """The buyer's right to stop `leg` on coupon dates from `cancel_from`, if there is one."""
     if not terms.cancel_from.given[0]:
         return None
     # Cover ends the day before a dated period's successor starts, and the date names that start.
@@ -70,13 +70,11 @@ class Cds(Instrument):
 
     @classmethod
     def share(cls, terms: Terms) -> tuple[Terms, Any]:
-        """The legs are protection and the annuity, and then the fees unless they are a multiple of it."""
+        """The legs are protection, the annuity, and the fees unless they are a multiple of it."""
         if cls.variant(terms.take(np.arange(1)))[0]:
             return terms, np.tile([1.0, 0.0, -1.0], (len(terms), 1))
-        coupons = terms.coupon.values[:, :1]
-        return terms.setting("coupon", FEE, FEE.parse(0)), np.array(
-            [1.0, 0.0]
-        ) - coupons * np.array([0.0, 1.0])
+        weights = np.array([1.0, 0.0]) - terms.coupon.values[:, :1] * np.array([0.0, 1.0])
+        return terms.setting("coupon", FEE, FEE.parse(0)), weights
 
     @classmethod
     def resolve(cls, terms: Terms) -> Resolved:

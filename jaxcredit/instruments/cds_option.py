@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from jaxcredit.claims.claim import HOLDER, Claim, Option
-from jaxcredit.claims.leg import Leg, fee_leg, protection_leg
+from jaxcredit.claims.leg import Exposure, Leg, fee_leg, protection_leg
 from jaxcredit.dates.days import YEAR
 from jaxcredit.dates.when import DATE, When
 from jaxcredit.instruments.base import Instrument, Problem, Resolved
@@ -19,7 +19,7 @@ PAYER_RECEIVER = Choice(("payer", "receiver"), {"pay": "payer", "receive": "rece
 
 
 def expiry_time(terms: Terms) -> np.ndarray:
-    """Years to expiry. A tenor here counts from the market date, and does not roll as a CDS does."""
+    """Years to expiry. A tenor counts from the market date, and does not roll as a CDS does."""
     if terms.clock.textbook:
         return terms.time("expiry")
     return (terms.expiry.days(terms.clock.today) - terms.clock.today) / YEAR
@@ -95,5 +95,5 @@ class CdsOption(Instrument):
 def front_end_protection(expiry: np.ndarray, *, at_default: bool) -> Leg:
     """The loss from a default before expiry."""
     edges = np.stack([0 * expiry, expiry], axis=1)
-    exposure = "knock_out" if at_default else "deferred"
+    exposure: Exposure = "knock_out" if at_default else "deferred"
     return Leg.over(edges, edges[:, 1:], exposure, on_default=1.0, recovered=-1.0)
