@@ -19,6 +19,7 @@ from jaxcredit.instruments.cds_option import CdsOption
 from jaxcredit.io.files import read_market, read_trades
 from jaxcredit.models.dynamics import Lognormal, Normal
 from jaxcredit.models.model import Model
+from jaxcredit.portfolio.conversion import convert_quotes
 from jaxcredit.portfolio.market import Market
 from jaxcredit.portfolio.pricing import price
 
@@ -35,6 +36,7 @@ __all__ = [
     "Market",
     "Model",
     "Normal",
+    "convert_quotes",
     "price",
     "read_market",
     "read_trades",
