@@ -93,9 +93,7 @@ class CreditContracts(eqx.Module):
     kind: Column
     knots: Column
     live: Column
-    kinds: frozenset[int] = eqx.field(
-        static=True
-    )  # those that occur, to leave out the others' work
+    kinds: frozenset[int] = eqx.field(static=True)  # those that occur; the others cost no work
 
     def price(
         self, quotes: Float[Array, " quotes"], riskless: IssuerCurves

@@ -11,8 +11,8 @@ from jaxtyping import Array, Float
 from jaxcredit.claims.leg import Column
 from jaxcredit.curves.term_structures import DiscountCurve
 from jaxcredit.dates.calendars import WEEKENDS, advance
-from jaxcredit.dates.day_counts import year_fraction
-from jaxcredit.dates.days import YEAR, Floats, add_months, split
+from jaxcredit.dates.day_counts import ICMA, year_fraction
+from jaxcredit.dates.days import YEAR, Days, Floats, add_months, split
 from jaxcredit.dates.periods import SAME_TIME
 from jaxcredit.dates.when import DATE, MONTHS, YEARS, Time, When
 from jaxcredit.numerics.roots import newton
@@ -35,7 +35,10 @@ CONVENTIONS = {
     "GBP": Convention(0, "ACT/365F", (2, "ACT/365F"), (1, "ACT/ACT")),
     "AUD": Convention(1, "ACT/365F", (2, "ACT/365F"), (1, "ACT/ACT")),
     "JPY": Convention(2, "ACT/365F", (2, "ACT/365F"), (1, "ACT/ACT")),
+    "CAD": Convention(0, "ACT/365F", (2, "ACT/365F"), (1, "ACT/365F")),
 }
+_GOVERNMENT_BOND = (2, ICMA)
+_WEEKENDS = np.array([WEEKENDS])
 
 
 class RateQuote(NamedTuple):
@@ -50,45 +53,58 @@ class RateQuote(NamedTuple):
 def accrual_schedule(quote: RateQuote, currency: str, today: int) -> tuple[Floats, Floats]:
     """The start and payment times of a quote in years, and the fraction paid at each payment."""
     convention = CONVENTIONS.get(currency, Convention())
-    frequency, day_count = {"swap": convention.swap, "ois": convention.ois}.get(
-        quote.instrument, (2, "")
-    )
-    frequency, day_count = quote.frequency or frequency, quote.day_count or day_count
-    when = When.of([quote.tenor])
-    single = quote.instrument in ("deposit", "discount", "zero")
+    legs = {"swap": convention.swap, "ois": convention.ois, "par_yield": _GOVERNMENT_BOND}
+    usual_frequency, leg_day_count = legs.get(quote.instrument, (0, ""))
+    frequency = usual_frequency and (quote.frequency or usual_frequency)  # zero: one payment
     if quote.tenor.kind == YEARS:
-        end = quote.tenor.amount
-        count = 1 if single else max(int(np.ceil((end - SAME_TIME) * frequency)), 1)
-        times = np.append(0.0, end - np.arange(count)[::-1] / frequency)
-        return times, np.diff(times)
+        return _textbook_schedule(quote.tenor.amount, frequency)
 
     traded = quote.instrument in ("deposit", "swap", "ois")
-    weekends = np.array([WEEKENDS])
-    roll = "preceding" if convention.spot_lag else "following"
-    spot = int(advance(weekends, [today], convention.spot_lag, roll)[0]) if traded else today  # type: ignore[arg-type]
-    end_day, step = int(when.days(spot)[0]), round(12 / frequency)
-    months = int(split(end_day)[0] - split(spot)[0])
-    if single or end_day <= add_months(spot, 12 if traded and not quote.frequency else step):
-        days = np.array([end_day])
-        day_count = quote.day_count or (convention.money_market if traded else "ACT/365F")
-        if quote.instrument == "par_yield" and quote.tenor == (MONTHS, step):
-            day_count = quote.day_count
-    elif quote.tenor.kind == MONTHS:
-        days = add_months(spot, np.arange(months, 0, -step)[::-1])
+    start = _spot(today, convention.spot_lag) if traded else today
+    end = int(When.of([quote.tenor]).days(start)[0])
+    if _pays_once(quote, frequency, start, end):
+        days, days_per_year = np.array([start, end]), np.array([YEAR])
+        day_count = convention.money_market if traded else "ACT/365F"
     else:
-        days = add_months(end_day, -np.arange(0, months + 1, step)[::-1])
-        days = days[days > spot]
+        whole = _whole_periods(quote.tenor, start, end, round(12 / frequency))
+        days, days_per_year = np.maximum(whole, start), np.diff(whole) * float(frequency)
+        day_count = leg_day_count
     if traded:
-        days = advance(weekends, days[None], roll="modifiedfollowing")[0]
-        days[-1] = end_day if quote.tenor.kind == DATE else max(days[-1], min(end_day, spot + 1))
-    days = np.append(spot, days)
-    if day_count:
-        fractions = year_fraction(np.array([day_count]), days[None, :-1], days[None, 1:])[0]
-    else:  # a government bond pays equal coupons, and a share of one for a short first period
-        fractions = np.full(days.size - 1, 1 / frequency)
-        whole = months % step == 0 and quote.tenor.kind == MONTHS
-        fractions[0] = fractions[0] if whole else (days[1] - days[0]) / YEAR
+        days[1:] = advance(_WEEKENDS, days[None, 1:], roll="modifiedfollowing")[0]
+        # A date is kept as given, and so is an end that would roll back to the start.
+        if quote.tenor.kind == DATE or days[-1] <= start:
+            days[-1] = end
+    names = np.array([quote.day_count or day_count])
+    fractions = year_fraction(names, days[None, :-1], days[None, 1:], days_per_year)[0]
     return (days - today) / YEAR, fractions
+
+
+def _textbook_schedule(end: float, frequency: float) -> tuple[Floats, Floats]:
+    count = int(np.ceil((end - SAME_TIME) * frequency))
+    earlier = [end - k / frequency for k in range(count - 1, 0, -1)]
+    times = np.array([0.0, *earlier, end])
+    return times, np.diff(times)
+
+
+def _spot(today: int, lag: int) -> int:
+    return int(advance(_WEEKENDS, [today], lag, "preceding" if lag else "following")[0])
+
+
+def _pays_once(quote: RateQuote, frequency: float, start: int, end: int) -> bool:
+    """Whether the quote is a simple rate: a deposit, a bill, or a swap of up to a year."""
+    if not frequency:
+        return True
+    if quote.instrument == "par_yield":
+        return bool(end < add_months(start, round(12 / frequency)))
+    return bool(end <= add_months(start, round(12 / (quote.frequency or 1))))
+
+
+def _whole_periods(tenor: Time, start: int, end: int, months: int) -> Days:
+    """Unadjusted boundaries `months` apart, from the last one on or before `start` to `end`."""
+    span = int(split(end)[0] - split(start)[0])
+    back = months * np.arange(span // months + 1, -1, -1)
+    days = add_months(start, span - back) if tenor.kind == MONTHS else add_months(end, -back)
+    return days[np.sum(days <= start) - 1 :]
 
 
 class RateContracts(eqx.Module):
