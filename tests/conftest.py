@@ -2,6 +2,7 @@ import os
 import tempfile
 from pathlib import Path
 
+import jaxlib.version
 import pytest
 
 # Compiling takes most of the suite's time, so its processes share what they compile.
@@ -9,6 +10,8 @@ if "JAX_COMPILATION_CACHE_DIR" not in os.environ:
     _cache = tempfile.TemporaryDirectory(prefix="jaxcredit-tests-")
     os.environ["JAX_COMPILATION_CACHE_DIR"] = _cache.name
 os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0.1")
+if jaxlib.version.__version_info__ < (0, 11):
+    os.environ.setdefault("XLA_FLAGS", "--xla_cpu_use_fusion_emitters=false")
 os.environ.setdefault("MPLBACKEND", "Agg")
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
@@ -26,3 +29,11 @@ def shared():
         return SHARED / name
 
     return find
+
+
+@pytest.fixture(autouse=True)
+def optimisations(request):
+    """Unoptimised code compiles several times faster, and most tests run it only briefly."""
+    import jax
+
+    jax.config.update("jax_disable_most_optimizations", "heavy" not in request.keywords)

@@ -41,7 +41,12 @@ class Leg(eqx.Module):
     ) -> Self:
         """A leg with the given amounts, and zero for the others."""
         zero = np.zeros(np.shape(paid))
-        return cls(edges, paid, *(amounts.get(name, 0.0) + zero for name in _AMOUNTS), exposure)
+        return cls(
+            edges,
+            paid,
+            exposure=exposure,
+            **{name: amounts.get(name, 0.0) + zero for name in _AMOUNTS},
+        )
 
     def scaled(self, factor: Column) -> Self:
         """Every amount times `factor`."""

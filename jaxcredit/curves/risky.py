@@ -71,7 +71,9 @@ class RiskyCurve(eqx.Module):
             return jnp.stack([default, timed, recovery * default])
 
         pieces = jnp.stack([starts, total, density, self.recovery])
-        sums = running_sum(within(*pieces[:, :-1], length=lengths))
+        sums = running_sum(
+            within(starts[:-1], total[:-1], density[:-1], self.recovery[:-1], lengths)
+        )
         k = position(self.breaks, t)
         start, total, density, recovery = pieces[:, k]
         integrals = sums[:, k] + within(start, total, density, recovery, t - start)

@@ -16,7 +16,7 @@ from jaxcredit.lattice.grid import EARLIER_SHARE
 from jaxcredit.models.model import Factors
 from jaxcredit.numerics.steps import FOREVER
 
-LINEAR_STEPS = 96  # of the forward pass that values legs
+LINEAR_STEPS = 128  # of the forward pass that values legs
 # Two normal factors and rights on dates are accurate on the light grid, up to this many years.
 LIGHT_STEPS, _LIGHT_HORIZON = 128, 12.5
 FULL_STEPS = 256

@@ -1,5 +1,6 @@
 """One instrument in one model, as a pure function for JAX's transforms."""
 
+import dataclasses
 from functools import partial
 from typing import Any
 
@@ -50,6 +51,9 @@ def value(
         ends, stage_steps = plan.ends[0], plan.steps
     weights = np.ones((1, len(claim.legs))) if weights is None else weights
     first = jax.tree.map(lambda x: x[0], (padded(claim), weights))
+    model = dataclasses.replace(
+        model, date=None, currency=""
+    )  # so that a new date compiles nothing
     sign = 1.0 if instrument.side == "buy" else -1.0
     return sign * instrument.notional * _value(*first, model, ends, stage_steps, route, settings)
 

@@ -44,7 +44,7 @@ class Priced(NamedTuple):
     facts: Mapping[str, Floats]
     notional: Floats
     sign: Floats
-    discount: Callable[[Floats], Floats]
+    discount: Callable[[str], Floats]  # the discount factor to the time in a fact
 
 
 class Instrument(eqx.Module):

@@ -36,7 +36,8 @@ class CdsOption(Instrument):
     """The right to buy (`payer`) or sell (`receiver`) protection until `maturity`.
 
     The swap runs from exercise, with the `strike` as its coupon and no upfront. A default before
-    exercise ends the option. If `knock_out` is `no`, a payer then receives the loss at `expiry`.
+    exercise ends the option. If `knock_out` is `no`, a payer then receives the loss:
+    at `expiry` if it is european, and otherwise at once.
     `exercise` is `european`, `bermudan` (also on the coupon dates before expiry) or `american`.
     """
 
@@ -81,15 +82,16 @@ class CdsOption(Instrument):
         periods = cds_periods(terms, start=start)
         swap = protection_leg(periods).plus(fee_leg(periods, -terms.strike[:, None]))
         # Entering within a period rebates the fee accrued so far, which is what a clean right pays.
-        right = until_expiry(style, expiry, periods, 0.0, HOLDER, clean=True)
-        option = Option(
-            swap.scaled(np.where(terms.option == "payer", -1.0, 1.0)[:, None]), (right,)
+        # Protection before expiry is given up on early exercise, when the swap's own takes over.
+        front = (front_end_protection(expiry, at_default=style != "european"),) * int(
+            cls.variant(terms)[0] % 2
         )
-        if not cls.variant(terms)[0] % 2:
-            return Resolved(Claim((), option))
-        return Resolved(
-            Claim((front_end_protection(expiry, at_default=style == "american"),), option)
+        given_up = () if style == "european" else front
+        right = until_expiry(
+            style, expiry, periods, 0.0, HOLDER, clean=True, delivered=(-1.0,) * len(given_up)
         )
+        opposite = swap.scaled(np.where(terms.option == "payer", -1.0, 1.0)[:, None])
+        return Resolved(Claim(front, Option(opposite, (right,), given_up)))
 
 
 def front_end_protection(expiry: np.ndarray, *, at_default: bool) -> Leg:

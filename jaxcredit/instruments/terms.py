@@ -112,6 +112,8 @@ class Terms:
 
     def take(self, rows: np.ndarray) -> Self:
         """Some of the contracts."""
+        if len(rows) == len(self) and np.all(rows[1:] > rows[:-1]):
+            return self
         columns = {
             name: Parsed(column.codes[rows], column.distinct)
             for name, column in self.columns.items()

@@ -130,7 +130,7 @@ def interpolation(points: Float[Array, "*stages nodes"]) -> Float[Array, "*stage
     place = jnp.clip(points + nodes // 2, 0, nodes - 1)[..., None]
     first = jnp.clip(jnp.floor(place) - (order // 2 - 1), 0, nodes - order)
     column = np.arange(nodes) - first
-    above, below = jnp.where((column >= 0) & (column < order), 1.0, 0.0), 1.0
+    above, below = jnp.where((column >= 0) & (column < order), 1.0, 0.0), jnp.ones(())
     for k in range(order):
         above *= jnp.where(column == k, 1.0, place - first - k)
         below *= jnp.where(column == k, 1.0, column - k)

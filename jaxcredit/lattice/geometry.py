@@ -64,13 +64,14 @@ class Geometry(eqx.Module):
         self, start: Float[Array, "stages times"], end: Array
     ) -> Float[Array, "stages times 3"]:
         """The two variances and the covariance of the move from `start` to `end`, in nodes."""
-        scaled = [factor and self._scaled(factor) for factor in self.factors]
+        scaled = [None if factor is None else self._scaled(factor) for factor in self.factors]
 
         def between(one: int, other: int) -> Array:
-            if scaled[one] is None or scaled[other] is None:
+            first, second = scaled[one], scaled[other]
+            if first is None or second is None:
                 return jnp.zeros_like(start)
             axes = _Scaled(None, Steps(None, 0), None)  # type: ignore[arg-type]
-            return jax.vmap(covariance, (axes, axes, 0, 0))(scaled[one], scaled[other], start, end)
+            return jax.vmap(covariance, (axes, axes, 0, 0))(first, second, start, end)
 
         crossed = self.correlation * between(RATE, HAZARD)
         return jnp.stack([between(RATE, RATE), between(HAZARD, HAZARD), crossed], axis=-1)

@@ -92,7 +92,7 @@ def model_curves(model: Model, steps: int, scheme: Scheme, *, closed_form: bool)
     on_debt = model.quoted_by == "debt" and base.debt is not None
     # Under market-value recovery, debt alone fixes the debt curve with no help from the lattice.
     anchors = None if on_debt else model.anchors
-    targets = anchors and anchors.values(model.independent_curves())
+    targets = None if anchors is None else anchors.values(model.independent_curves())
 
     def improve(
         state: tuple[IssuerCurves, Array], _: None

@@ -45,7 +45,7 @@ class Steps(eqx.Module):
 
     def __call__(self, t: ArrayLike) -> Array:
         """The value that holds from `t` on."""
-        return self.values[position(self.breaks, t)]
+        return jnp.asarray(self.values)[position(self.breaks, t)]
 
     def integral(self, t: ArrayLike) -> Array:
         """The integral from zero to `t`."""

@@ -15,7 +15,8 @@ from jaxcredit.instruments.terms import Terms, declared
 from jaxcredit.portfolio.market import Market
 from jaxcredit.portfolio.runner import take
 from jaxcredit.tables.cells import Choice, Text, suggestion
-from jaxcredit.tables.table import Rows, Table, distinct_rows, groups
+from jaxcredit.tables.grouping import Rows, distinct_rows, groups, repeated
+from jaxcredit.tables.table import Table
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -61,7 +62,9 @@ class Book:
         places = np.array(
             [(issuer.family, issuer.member) if issuer else (-1, -1) for issuer in issuers]
         )
-        self.family, self.member = places[self.names.codes].T
+        self.family, self.member = (
+            column[self.names.codes] for column in places.T.astype(np.int32)
+        )
         causes = [
             issuer.error if issuer else f"the market has no issuer {name!r}"
             for name, issuer in zip(self.names.distinct, issuers, strict=True)
@@ -86,13 +89,10 @@ class Book:
             ids = ids.astype("str").str.strip()
         blank = (ids.isna() | (ids == "")).to_numpy(dtype=bool)
         self.table.fail(np.flatnonzero(blank), "id", "a value is needed")
-        if not ids.is_unique:
-            repeated = np.flatnonzero(ids.duplicated(keep=False).to_numpy())
-            self.table.fail(
-                repeated,
-                "id",
-                lambda k: f"{str(ids.iloc[repeated[k]])!r} is the id of more than one trade",
-            )
+        rows = repeated(ids)
+        self.table.fail(
+            rows, "id", lambda k: f"{str(ids.iloc[rows[k]])!r} is the id of more than one trade"
+        )
 
     def _of_type(self, kind: type[Instrument], rows: Rows) -> Iterator[Batch]:
         table, own = self.table, declared(kind)

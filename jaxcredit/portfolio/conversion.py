@@ -23,7 +23,8 @@ from jaxcredit.portfolio.market import Market
 from jaxcredit.portfolio.results import error_column
 from jaxcredit.portfolio.runner import Gather, Kernel, Progress, run, take
 from jaxcredit.tables.cells import suggestion
-from jaxcredit.tables.table import Rows, Table, distinct_rows, groups
+from jaxcredit.tables.grouping import Rows, distinct_rows, groups
+from jaxcredit.tables.table import Table
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -22,7 +22,8 @@ from jaxcredit.dates.calendars import NONE, cds_calendar
 from jaxcredit.dates.days import Floats
 from jaxcredit.dates.when import MISSING, YEARS, Clock, When
 from jaxcredit.tables.cells import DAY_COUNT, RATE, SPREAD, Choice, Frequency, Moment, Number, Text
-from jaxcredit.tables.table import Rows, Table, distinct_rows, groups
+from jaxcredit.tables.grouping import Rows, distinct_rows, groups
+from jaxcredit.tables.table import Table
 
 CREDIT_COLUMNS = ("issuer", "instrument", "tenor", "quote")
 QUOTE_CELLS = (SPREAD, SPREAD, Number(-10, 1, absurd=1), Number(2, per=100), SPREAD, SPREAD)

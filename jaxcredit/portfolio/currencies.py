@@ -21,6 +21,7 @@ from jaxcredit.errors import InputError
 from jaxcredit.models.dynamics import Dynamics
 from jaxcredit.numerics.steps import Steps
 from jaxcredit.portfolio.dynamics_cells import parse_dynamics
+from jaxcredit.portfolio.runner import compiled
 from jaxcredit.tables.cells import (
     DAY_COUNT,
     RATE,
@@ -31,13 +32,13 @@ from jaxcredit.tables.cells import (
     Text,
     suggestion,
 )
-from jaxcredit.tables.table import Rows, Table, groups
+from jaxcredit.tables.grouping import Rows, groups
+from jaxcredit.tables.table import Table
 
 TOLERANCE = 1e-11  # on the price of a quoted contract, per unit notional
 RATE_COLUMNS = ("currency", "instrument", "tenor", "quote")
 _SETTINGS = ("dynamics", "mean_reversion", "volatility")
 _DISCOUNT_FACTOR = Number(1e-12, 2)
-_bootstrap = jax.jit(bootstrap_discount)
 
 
 class CurrencyCode(Text):
@@ -133,7 +134,9 @@ def _build(
         [terms[k].instrument for k in order], [schedules[k] for k in order], shape
     )
     currency.rows, currency.quotes = rows, np.pad(quotes[order], (0, shape[0] - len(rows)))
-    curve, residuals = jax.device_get(_bootstrap(currency.contracts, currency.quotes))
+    curve, residuals = jax.device_get(
+        compiled(bootstrap_discount)(currency.contracts, currency.quotes)
+    )
     currency.forward, currency.residuals = curve.forward, residuals[: len(rows)]
     missed = rows[~(np.abs(currency.residuals) < TOLERANCE)]
     table.fail(

@@ -12,7 +12,8 @@ from jaxcredit.portfolio.issuers import Issuer
 from jaxcredit.portfolio.models import Models
 from jaxcredit.portfolio.runner import Progress
 from jaxcredit.tables.cells import Text
-from jaxcredit.tables.table import Rows, Table
+from jaxcredit.tables.grouping import Rows
+from jaxcredit.tables.table import Table
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -7,7 +7,8 @@ from jaxcredit.dates.when import YEARS, Clock
 from jaxcredit.models.dynamics import DYNAMICS, Dynamics
 from jaxcredit.numerics.steps import Steps
 from jaxcredit.tables.cells import Choice, Number, Schedule, Schedules
-from jaxcredit.tables.table import Rows, Table
+from jaxcredit.tables.grouping import Rows
+from jaxcredit.tables.table import Table
 
 MEAN_REVERSION = Number(-0.05, 50)
 VOLATILITY = {"normal": Number(0, 1, absurd=0.3), "lognormal": Number(0, 5, absurd=3)}

@@ -20,7 +20,8 @@ from jaxcredit.portfolio.currencies import Currency, CurrencyCode, report_repeat
 from jaxcredit.portfolio.dynamics_cells import parse_dynamics, schedule_steps, stack_steps
 from jaxcredit.portfolio.inputs import Contracts, Parameters
 from jaxcredit.tables.cells import Choice, Number, Schedule, Text, suggestion
-from jaxcredit.tables.table import Rows, Table, groups
+from jaxcredit.tables.grouping import Rows, groups
+from jaxcredit.tables.table import Table
 
 RECOVERY = Number(0, 0.9999, absurd=1.0001)
 CORRELATION = Number(-1, 1)

@@ -14,7 +14,8 @@ from jaxcredit.portfolio.currencies import TOLERANCE
 from jaxcredit.portfolio.inputs import Built, build_model
 from jaxcredit.portfolio.issuers import Family
 from jaxcredit.portfolio.runner import Gather, Kernel, Progress, run
-from jaxcredit.tables.table import Rows, Table
+from jaxcredit.tables.grouping import Rows
+from jaxcredit.tables.table import Table
 
 _BOOTSTRAP = Kernel(build_model, 1, 64, "Building curves")
 

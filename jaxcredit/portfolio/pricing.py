@@ -1,5 +1,6 @@
 """Price a book: each distinct leg, lattice and option once."""
 
+from functools import cache
 from typing import TYPE_CHECKING, NamedTuple
 
 import jax
@@ -20,7 +21,7 @@ from jaxcredit.portfolio.book import Batch, Book
 from jaxcredit.portfolio.market import Market
 from jaxcredit.portfolio.results import Results
 from jaxcredit.portfolio.runner import Gather, Kernel, Progress, run
-from jaxcredit.tables.table import distinct_rows
+from jaxcredit.tables.grouping import distinct_rows
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -30,6 +31,7 @@ def _leg_value(leg: Leg, curves: IssuerCurves) -> jax.Array:
     return curves.value(leg)
 
 
+_IN_CACHE = 16_384  # trades whose results are worked out at once
 _LEGS = Kernel(_leg_value, 32, 16, "Pricing legs")
 _FITS = Kernel(lattice.fit_for, 1, 64, "Fitting lattices")
 _OPTIONS = Kernel(lattice.premium, 1, 64, "Rolling back")
@@ -115,33 +117,35 @@ def _price_batch(
         legs[:, k] = run(
             _LEGS, Gather(leg, jobs.contract), Gather(curves, jobs.member), progress=progress
         )
-    legs = legs[jobs.of_trade]
-    value = np.einsum("tl,tl->t", legs, batch.weights)
-
-    size = book.sign[batch.rows] * book.notional[batch.rows]
-    columns = {}
+    premium = None
     if batch.claim.option is not None and route.option is not None:
         curves = models.curves(jobs.member, route.option, settings, progress)
-        factors = models.family.parameters.factors
-        premium = option_values(batch.claim.option, jobs, factors, curves, settings, progress)[
-            jobs.of_trade
-        ]
-        value = value + premium
-        columns["option_value"] = size * (premium if batch.kind.embeds_option else value)
-    facts = {name: fact[batch.contract] for name, fact in batch.facts.items()}
-    priced = Priced(
-        value,
-        legs,
-        batch.weights,
-        facts,
-        book.notional[batch.rows],
-        book.sign[batch.rows],
-        models.family.currency.discount,
-    )
-    with np.errstate(all="ignore"):
-        results.record(
-            batch.rows, route.engine, {"pv": size * value, **columns, **batch.kind.report(priced)}
+        premium = option_values(
+            batch.claim.option, jobs, models.family.parameters.factors, curves, settings, progress
         )
+
+    discount = cache(lambda fact: models.family.currency.discount(batch.facts[fact]))
+    for start in range(0, len(batch.rows), _IN_CACHE):
+        part = slice(start, start + _IN_CACHE)
+        rows, job, contract = batch.rows[part], jobs.of_trade[part], batch.contract[part]
+        found, weights = legs.take(job, axis=0), batch.weights[part]
+        value = np.einsum("tl,tl->t", found, weights) + (0.0 if premium is None else premium[job])
+        facts = {name: fact[contract] for name, fact in batch.facts.items()}
+        priced = Priced(
+            value,
+            found,
+            weights,
+            facts,
+            book.notional[rows],
+            book.sign[rows],
+            lambda fact, at=contract: discount(fact)[at],
+        )  # type: ignore[misc]
+        size = priced.sign * priced.notional
+        with np.errstate(all="ignore"):
+            measures = {"pv": size * value, **batch.kind.report(priced)}
+        if premium is not None:
+            measures["option_value"] = size * (premium[job] if batch.kind.embeds_option else value)
+        results.record(rows, route.engine, measures)
 
 
 def option_values(

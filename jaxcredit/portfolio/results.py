@@ -9,7 +9,8 @@ from jaxcredit.dates.days import Floats
 from jaxcredit.instruments.registry import TYPES
 from jaxcredit.instruments.terms import declared
 from jaxcredit.portfolio.book import Book
-from jaxcredit.tables.table import READ_ERROR, Rows
+from jaxcredit.tables.grouping import Rows
+from jaxcredit.tables.table import READ_ERROR
 
 if TYPE_CHECKING:
     import pandas as pd

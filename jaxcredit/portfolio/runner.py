@@ -1,7 +1,7 @@
 """Run a pure function over many jobs, in chunks of one shape."""
 
 from collections.abc import Callable, Hashable
-from functools import partial
+from functools import cache, partial
 from typing import Any, NamedTuple
 
 import jax
@@ -32,7 +32,23 @@ class Kernel(NamedTuple):
     label: str
 
 
-@partial(jax.jit, static_argnums=(0, 1))
+@cache
+def _compiler_options() -> dict[str, Any]:
+    """XLA's older CPU code generator, where it still exists, compiles in half the time."""
+    options = {"xla_cpu_use_fusion_emitters": False}
+    try:
+        jax.jit(jnp.negative, compiler_options=options).lower(0.0).compile()
+    except jax.errors.JaxRuntimeError:
+        return {}
+    return options
+
+
+@cache
+def compiled(function: Callable[..., Any], static: tuple[int, ...] = ()) -> Callable[..., Any]:
+    """`function` under `jit`, to be called from the host."""
+    return jax.jit(function, static_argnums=static, compiler_options=_compiler_options())
+
+
 def _launch(
     kernel: Kernel, options: tuple[Hashable, ...], arguments: Any, blocks: jax.Array
 ) -> Any:
@@ -75,7 +91,9 @@ def run(
         count = min(size, jobs - start)
         picked = np.minimum(np.arange(start, start + size), jobs - 1)
         batch = tuple(take(tree, rows[picked]) for tree, rows in arguments)
-        result = _launch(kernel, options, batch, np.int32(-(-count // kernel.width)))
+        result = compiled(_launch, (0, 1))(
+            kernel, options, batch, np.int32(-(-count // kernel.width))
+        )
         chunks.append(jax.tree.map(lambda x, count=count: np.asarray(x)[:count], result))
     if progress:
         progress(kernel.label, jobs, jobs)

@@ -8,11 +8,11 @@ import numpy as np
 
 from jaxcredit.errors import InputError
 from jaxcredit.tables.cells import Cell, Number, Schedule
+from jaxcredit.tables.grouping import Rows
 
 if TYPE_CHECKING:
     import pandas as pd
 
-Rows = np.ndarray  # positions in a table
 SOURCE, FIRST_ROW = "source", "first_row"  # keys of `DataFrame.attrs`, set by the file reader
 READ_ERROR = "read_error"  # a column that the file reader adds, if it finds damaged rows
 _HEADER = re.compile(r"(.*?)\s*[(\[]\s*(%|bps?)\s*[)\]]", re.IGNORECASE | re.DOTALL)
@@ -111,10 +111,10 @@ class Table:
         rows = np.arange(len(self)) if rows is None else rows
         if column in self.headers:
             codes, distinct = _factorize(self.cells(column, rows))
+            codes[codes < 0] = len(distinct)  # empty cells come last
             unit = self.headers[column][1]
         else:
-            codes, distinct, unit = np.full(len(rows), -1), [], ""
-        codes = np.where(codes < 0, len(distinct), codes)  # empty cells come last
+            codes, distinct, unit = np.zeros(len(rows), np.int8), [], ""
         fallback = None if default is None else cell.parse(default)
         causes = {len(distinct): "a value is needed"} if required else {}
 
@@ -130,6 +130,8 @@ class Table:
                 except ValueError as error:
                     causes[k] = str(error)
             packed = cell.pack(values)
+        if not causes:
+            return Parsed(codes, packed)
         bad = np.zeros(len(distinct) + 1, dtype=bool)
         bad[list(causes)] = True
         failed = np.flatnonzero(bad[codes])
@@ -144,11 +146,15 @@ def _is_blank(value: object) -> bool:
 def _factorize(series: "pd.Series") -> tuple[np.ndarray, Any]:
     import pandas as pd
 
+    if series.dtype == float and series.iloc[:1000].nunique() > 900:  # there is little to share
+        return np.where(series.isna(), -1, np.arange(len(series))), series.fillna(
+            series.max()
+        ).to_numpy()
     try:
         codes, distinct = pd.factorize(series)
     except TypeError:  # mappings cannot be hashed
         return np.where(series.isna(), -1, np.arange(len(series))), series.fillna("").tolist()
-    return codes, distinct
+    return codes.astype(np.int32), distinct
 
 
 def _parse_numbers(cell: Cell, distinct: Any, unit: str) -> Any:
@@ -166,30 +172,3 @@ def _parse_numbers(cell: Cell, distinct: Any, unit: str) -> Any:
         return None
     numbers = np.append(number.scaled(plain, unit), np.nan)
     return cell.constants(numbers) if isinstance(cell, Schedule) else numbers
-
-
-def distinct_rows(*codes: np.ndarray) -> tuple[Rows, np.ndarray]:
-    """One row for each distinct combination of non-negative `codes`, and each row's combination."""
-    import pandas as pd
-
-    key, size = np.zeros(len(codes[0]), dtype=np.int64), 1
-    for column in codes:
-        count = int(column.max(initial=0)) + 1
-        if size * count >= 2**62:
-            key, seen = pd.factorize(key)
-            size = len(seen)
-        if count > 1:
-            key, size = key * count + column, size * count
-    inverse, seen = pd.factorize(key)
-    first = np.empty(len(seen), dtype=np.int64)
-    first[inverse[::-1]] = np.arange(len(key))[::-1]
-    return first, inverse
-
-
-def groups(*codes: np.ndarray) -> list[Rows]:
-    """The positions that share each combination of `codes`, each in increasing order."""
-    first, inverse = distinct_rows(*(np.asarray(column, dtype=np.int64) for column in codes))
-    if len(first) <= 1:
-        return [np.arange(len(inverse))] * len(first)
-    order = np.argsort(inverse, kind="stable")
-    return np.split(order, np.cumsum(np.bincount(inverse))[:-1])

@@ -1,0 +1,67 @@
+"""Finding equal rows among millions, without a loop over them."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Rows = np.ndarray  # positions in a table
+
+
+def distinct_rows(*codes: np.ndarray) -> tuple[Rows, np.ndarray]:
+    """A row for each distinct combination of non-negative `codes`, and each row's combination."""
+    import pandas as pd
+
+    rows = len(codes[0])
+    key, size = np.zeros(rows, dtype=np.int64), 1
+    for column in codes:
+        low, high = (int(column.min()), int(column.max())) if rows else (0, 0)
+        if size * (high + 1) >= 2**62:
+            key, seen = pd.factorize(key)
+            size = len(seen)
+        if high > low:
+            key *= high + 1
+            key += column
+            size *= high + 1
+    if size == 1:
+        return np.arange(min(rows, 1)), key
+    if size > 4 * rows:
+        key, seen = pd.factorize(key)
+        size = len(seen)
+    example = np.full(size, -1)
+    example[key] = np.arange(rows)
+    present = example >= 0
+    return example[present], (np.cumsum(present) - 1)[key]
+
+
+def groups(*codes: np.ndarray) -> list[Rows]:
+    """The positions that share each combination of `codes`, each in increasing order."""
+    first, inverse = distinct_rows(*codes)
+    if len(first) <= 1:
+        return [np.arange(len(inverse))] * len(first)
+    order = np.argsort(inverse.astype(np.min_scalar_type(len(first))), kind="stable")
+    return np.split(order, np.cumsum(np.bincount(inverse))[:-1])
+
+
+def repeated(cells: "pd.Series") -> Rows:
+    """The rows whose value occurs more than once."""
+    suspects = np.arange(len(cells))
+    if cells.dtype == "str" and len(cells) > 10_000:
+        # Sorting fingerprints is several times faster than hashing the text, and clears most rows.
+        prints = _fingerprints(cells)
+        ordered = np.sort(prints)
+        suspects = np.flatnonzero(np.isin(prints, ordered[1:][ordered[1:] == ordered[:-1]]))
+    return suspects[cells.iloc[suspects].duplicated(keep=False).to_numpy()]
+
+
+def _fingerprints(cells: "pd.Series") -> np.ndarray:
+    """The last eight bytes of each text."""
+    import pyarrow as pa
+
+    text = pa.chunked_array(pa.array(cells)).cast(pa.large_string()).combine_chunks()
+    offsets = np.frombuffer(text.buffers()[1], np.int64)[text.offset :][: len(text) + 1]
+    data = bytes(8) + (text.buffers()[2] or b"")
+    words = np.ndarray(len(data) - 7, "<u8", data, strides=1)
+    return words[offsets[1:]] >> (8 * (8 - np.diff(offsets).clip(max=8))).astype(np.uint64)
