@@ -28,7 +28,8 @@ def main():
         lambda: peers.call_value(sample[0][0], curve, ql.TreeSwaptionEngine(model, 100))
     )
     print(
-        f"QuantLib G2 tree, 100 steps: {seconds:.2f} s a trade, error {1e4 * abs(value - exact[0]):.2f} bp"
+        f"QuantLib G2 tree, 100 steps: {seconds:.2f} s a trade, "
+        f"error {1e4 * abs(value - exact[0]):.2f} bp"
     )
 
     for steps in (None, 80, 64):
@@ -41,7 +42,8 @@ def main():
             f"{peer / each:,.0f} times QuantLib" if gap <= TOLERANCE else "too coarse to compare"
         )
         print(
-            f"jaxcredit, steps={steps}: {each * 1e3:.3f} ms a trade, error {gap:.3f} bp, {verdict} (compiling {compiling:.0f} s)"
+            f"jaxcredit, steps={steps}: {each * 1e3:.3f} ms a trade, error {gap:.3f} bp, "
+            f"{verdict} (compiling {compiling:.0f} s)"
         )
 
 

@@ -31,7 +31,8 @@ def main():
     )
     gap = 1e4 * np.abs((prices.pv[:SAMPLE] - expected) / trades.notional[:SAMPLE]).max()
     print(
-        f"jaxcredit in memory: {seconds:.2f} s, {peer / seconds:.0f} times QuantLib (compiling {compiling:.0f} s); largest gap {gap:.3f} bp"
+        f"jaxcredit in memory: {seconds:.2f} s, {peer / seconds:.0f} times QuantLib "
+        f"(compiling {compiling:.0f} s); largest gap {gap:.3f} bp"
     )
 
     with tempfile.TemporaryDirectory() as name:
@@ -55,11 +56,11 @@ def main():
                 lambda: subprocess.run(command, check=True, stderr=subprocess.DEVNULL)
             )
             print(
-                f"jaxcredit file to file, {run} run: {seconds:.1f} s, {peer / seconds:.1f} times QuantLib in memory"
+                f"jaxcredit file to file, {run} run: {seconds:.1f} s, "
+                f"{peer / seconds:.1f} times QuantLib in memory"
             )
-    print(
-        f"peak memory of the command: {resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1e6:.2f} GB"
-    )
+    peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1e6
+    print(f"peak memory of the command: {peak:.2f} GB")
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""Time a book, and see how far four times the steps moves it: `python -m benchmarks.real_book DIR`."""
+"""A book's time, and its move at four times the steps: `python -m benchmarks.real_book DIR`."""
 
 import sys
 from pathlib import Path

@@ -80,7 +80,7 @@ class RiskyCurve(eqx.Module):
         return Reading(jnp.exp(-logs[0, k] - decay[k] * (t - start)), *integrals)
 
     def periods(self, leg: Leg) -> tuple[Array, Array, Reading]:
-        """The value of each period's payments on survival and on default, and the curve at the edges."""
+        """Each period's value on survival and on default, and the curve at the edges."""
         at = self.read(jnp.maximum(leg.edges, 0.0))
         cash = (leg.coupon + leg.principal) * self.discount(leg.paid) * at.survival[1:]
         changes = Reading(*(jnp.diff(row) for row in at))
@@ -155,7 +155,7 @@ class IssuerCurves(eqx.Module):
         return self.debt if exposure == "debt" and self.debt is not None else self.knock_out
 
     def parts(self, leg: Leg) -> tuple[Leg, ...]:
-        """The leg as a sum of parts that each live on one curve. This applies the recovery model."""
+        """The leg as a sum of parts that each live on one curve, by the recovery model."""
         if leg.exposure != "debt" or self.recovery_model == "par":
             return (leg,)
         if self.recovery_model == "market_value":

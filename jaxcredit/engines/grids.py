@@ -54,6 +54,6 @@ def plan_grids(option: Option, factors: Factors, settings: Settings) -> list[Pla
 
 
 def _round_up(years: Floats) -> Floats:
-    """The next of 1, 1.25, 1.5, 1.75, 2, 2.5, ..., each with 2% to spare for leap days and weekends."""
+    """The next of 1, 1.25, 1.5, 1.75, 2, 2.5, ..., each with 2% to spare for leap days."""
     mantissa, exponent = np.frexp(np.maximum(years, 1e-3) / 1.02)
     return 1.02 * np.ldexp(np.ceil(8 * mantissa) / 8, exponent)

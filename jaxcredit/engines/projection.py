@@ -32,7 +32,7 @@ class Projection(NamedTuple):
     lognormal: bool
 
     def amounts(self, until: Float[Array, "cuts spans"]) -> Float[Array, "cuts spans 4"]:
-        """What the leg pays in each span from its start `until` a time. The first cut is its end."""
+        """What the leg pays in each span, from its start `until` a time."""
         leg, ends = self.leg, self.leg.edges[1:]
         times = jnp.concatenate([self.edges[None, :-1], until])
         cash, default, at_edges = self.curve.periods(leg)
@@ -64,7 +64,7 @@ class Projection(NamedTuple):
         )
 
     def _shares(self, times: Array, span: Array) -> Array:
-        """Quadratic weights on the span's start, middle and end, and the tilt for a jump in hazard."""
+        """Quadratic weights on a span's start, middle and end, and a tilt for a hazard jump."""
         u = ratio(times - self.edges[span], jnp.diff(self.edges)[span])
         tilt = jnp.zeros_like(u)
         if self.lognormal:
@@ -110,5 +110,5 @@ def curve_prices(curve: RiskyCurve, edges: Array) -> Float[Array, "slices 4"]:
 
 
 def _remaining(values: Array) -> Array:
-    """Sums from each entry to the last, and zero. Summing backwards keeps small late values exact."""
+    """Sums from each entry on, and zero. Summing backwards keeps small late values exact."""
     return running_sum(values[::-1].T).T[::-1]

@@ -69,7 +69,7 @@ def _dates(right: Right, geometry: Geometry) -> Offer:
 
 
 def _windows(right: Right, geometry: Geometry) -> Offer:
-    """If the price improves within a step, the results of the change at its two ends are blended."""
+    """A price that improves within a step blends the results of a change at its two ends."""
     grid, edges = geometry.grid, geometry.grid.edges
     now = grid.times.ravel()
     step = jnp.diff(grid.times, append=grid.times[:, -1:]).ravel()

@@ -34,7 +34,8 @@ def choose_route(
     """The cheapest exact route, or the one asked for. It depends on the model's structure alone."""
     if kind.needs_spread_volatility(terms) and model.intensity is None:
         return Route(
-            refusal="this is an option on spreads, but the issuer has no volatility (give 0 for its intrinsic value)"
+            refusal="this is an option on spreads, but the issuer has no volatility "
+            "(give 0 for its intrinsic value)"
         )
     has_option, asked = claim.option is not None, settings.engine
     if has_option and asked in ("curve", "closed_form"):

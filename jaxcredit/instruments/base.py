@@ -2,7 +2,7 @@
 
 import abc
 import datetime
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any, ClassVar, NamedTuple
 
 import equinox as eqx
@@ -41,10 +41,9 @@ class Priced(NamedTuple):
     value: Floats
     legs: Floats  # (trades, legs), before their weights
     weights: Floats
-    facts: Mapping[str, Floats]
+    facts: Mapping[str, Floats]  # with `settlement_discount` if there is a `settlement` time
     notional: Floats
     sign: Floats
-    discount: Callable[[str], Floats]  # the discount factor to the time in a fact
 
 
 class Instrument(eqx.Module):

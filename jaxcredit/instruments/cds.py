@@ -91,7 +91,7 @@ class Cds(Instrument):
 
     @classmethod
     def report(cls, priced: Priced) -> dict[str, Floats]:
-        fraction, settles = priced.facts["fraction"], priced.discount("settlement")
+        fraction, settles = priced.facts["fraction"], priced.facts["settlement_discount"]
         accrued = priced.facts.get("rate", -priced.weights[:, 1]) * fraction
         cash = priced.value / settles
         return {

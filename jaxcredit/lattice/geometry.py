@@ -126,7 +126,7 @@ class Geometry(eqx.Module):
         return _Scaled(self._moment_speed(factor), volatility, factor.lognormal)
 
     def _spacing(self, factor: Factor) -> Float[Array, " stages"]:
-        """Node spacing per unit of reference volatility: the root of three times a step's variance."""
+        """Node spacing per unit of reference volatility: the root of three step variances."""
         unit = _Scaled(self._moment_speed(factor), Steps.of(1.0), factor.lognormal)
         return jnp.sqrt(3 * covariance(unit, unit, 0.0, self.grid.step))
 

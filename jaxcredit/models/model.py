@@ -57,7 +57,8 @@ class Model(eqx.Module):
     def __check_init__(self) -> None:
         if self.recovery_model not in RECOVERY_MODELS:
             raise ValueError(
-                f"recovery_model is {self.recovery_model!r}, not one of {', '.join(RECOVERY_MODELS)}."
+                f"recovery_model is {self.recovery_model!r}, "
+                f"not one of {', '.join(RECOVERY_MODELS)}."
             )
         if self.quoted_by not in ("cds", "debt", "survival"):
             raise ValueError(f"quoted_by is {self.quoted_by!r}, not one of cds, debt, survival.")

@@ -9,7 +9,7 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
 FOREVER = 1e6  # years; a finite stand-in for infinity, which would put NaN in derivatives
-# Up to this length, comparing or multiplying all pairs compiles and runs faster than a search or a scan.
+# Up to this length, comparing or multiplying all pairs is faster than a search or a scan.
 _SHORT = 256
 
 

@@ -90,9 +90,12 @@ class Models:
         place = self._credit.place(issuer.rows[min(quote, len(issuer.rows) - 1)], "quote")
         context = " after the shorter quotes" if quote else ""
         if hazard is not None:
-            return f"{place}: {issuer.name} has no curve, since this quote needs a negative hazard rate ({hazard:.3%}){context}"
+            return (
+                f"{place}: {issuer.name} has no curve, since this quote needs a negative "
+                f"hazard rate ({hazard:.3%}){context}"
+            )
         recovery = f"{issuer.recovery.values[0]:.4g} under {issuer.recovery_model}"
         return (
-            f"{place}: {issuer.name} has no curve, since no hazard rate reprices this quote{context}: "
-            f"it is too wide for a recovery of {recovery}"
+            f"{place}: {issuer.name} has no curve, since no hazard rate reprices "
+            f"this quote{context}: it is too wide for a recovery of {recovery}"
         )

@@ -1,12 +1,11 @@
 """Price a book: each distinct leg, lattice and option once."""
 
-from functools import cache
 from typing import TYPE_CHECKING, NamedTuple
 
 import jax
 import numpy as np
 
-from jaxcredit.claims.claim import Option
+from jaxcredit.claims.claim import Claim, Option
 from jaxcredit.claims.leg import Leg
 from jaxcredit.curves.risky import IssuerCurves
 from jaxcredit.dates.days import Floats
@@ -19,8 +18,9 @@ from jaxcredit.lattice.grid import Scheme
 from jaxcredit.models.model import Factors
 from jaxcredit.portfolio.book import Batch, Book
 from jaxcredit.portfolio.market import Market
+from jaxcredit.portfolio.models import Models
 from jaxcredit.portfolio.results import Results
-from jaxcredit.portfolio.runner import Gather, Kernel, Progress, run
+from jaxcredit.portfolio.runner import Gather, Kernel, Progress, run, take
 from jaxcredit.tables.grouping import distinct_rows
 
 if TYPE_CHECKING:
@@ -102,6 +102,29 @@ def jobs_of(batch: Batch) -> Jobs:
     return Jobs(batch.contract[first], batch.member[first], of_trade)
 
 
+def job_values(
+    models: Models,
+    claim: Claim,
+    jobs: Jobs,
+    route: Route,
+    settings: Settings,
+    progress: Progress | None,
+) -> tuple[Floats, Floats]:
+    """For each job, the value of each leg and what the option adds."""
+    legs = np.zeros((len(jobs.member), len(claim.legs)))
+    for k, leg in enumerate(claim.legs):
+        curves = models.curves(jobs.member, route.legs, settings, progress)
+        legs[:, k] = run(
+            _LEGS, Gather(leg, jobs.contract), Gather(curves, jobs.member), progress=progress
+        )
+    if claim.option is None or route.option is None:
+        return legs, np.zeros(len(legs))
+    curves = models.curves(jobs.member, route.option, settings, progress)
+    return legs, option_values(
+        claim.option, jobs, models.family.parameters.factors, curves, settings, progress
+    )
+
+
 def _price_batch(
     book: Book,
     batch: Batch,
@@ -111,39 +134,27 @@ def _price_batch(
     progress: Progress | None,
 ) -> None:
     models, jobs = book.market._models[batch.family], jobs_of(batch)
-    legs = np.zeros((len(jobs.member), len(batch.claim.legs)))
-    for k, leg in enumerate(batch.claim.legs):
-        curves = models.curves(jobs.member, route.legs, settings, progress)
-        legs[:, k] = run(
-            _LEGS, Gather(leg, jobs.contract), Gather(curves, jobs.member), progress=progress
-        )
-    premium = None
-    if batch.claim.option is not None and route.option is not None:
-        curves = models.curves(jobs.member, route.option, settings, progress)
-        premium = option_values(
-            batch.claim.option, jobs, models.family.parameters.factors, curves, settings, progress
-        )
-
-    discount = cache(lambda fact: models.family.currency.discount(batch.facts[fact]))
+    legs, premium = job_values(models, batch.claim, jobs, route, settings, progress)
+    facts = dict(batch.facts)
+    if "settlement" in facts:
+        facts["settlement_discount"] = models.family.currency.discount(facts["settlement"])
     for start in range(0, len(batch.rows), _IN_CACHE):
         part = slice(start, start + _IN_CACHE)
-        rows, job, contract = batch.rows[part], jobs.of_trade[part], batch.contract[part]
+        rows, job = batch.rows[part], jobs.of_trade[part]
         found, weights = legs.take(job, axis=0), batch.weights[part]
-        value = np.einsum("tl,tl->t", found, weights) + (0.0 if premium is None else premium[job])
-        facts = {name: fact[contract] for name, fact in batch.facts.items()}
+        value = np.einsum("tl,tl->t", found, weights) + premium[job]
         priced = Priced(
             value,
             found,
             weights,
-            facts,
+            take(facts, batch.contract[part]),
             book.notional[rows],
             book.sign[rows],
-            lambda fact, at=contract: discount(fact)[at],
-        )  # type: ignore[misc]
+        )
         size = priced.sign * priced.notional
         with np.errstate(all="ignore"):
             measures = {"pv": size * value, **batch.kind.report(priced)}
-        if premium is not None:
+        if route.option:
             measures["option_value"] = size * (premium[job] if batch.kind.embeds_option else value)
         results.record(rows, route.engine, measures)
 
