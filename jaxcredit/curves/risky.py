@@ -12,7 +12,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Float
 
 from jaxcredit.claims.leg import Exposure, Leg
-from jaxcredit.numerics.special import mean_decay, moment_decay
+from jaxcredit.numerics.special import decays
 from jaxcredit.numerics.steps import Steps, position, running_sum
 
 RecoveryModel = Literal["par", "market_value", "treasury"]
@@ -63,21 +63,20 @@ class RiskyCurve(eqx.Module):
         logs = running_sum(jnp.stack([decay, total])[:, :-1] * lengths)
         density = self.intensity * jnp.exp(-logs[1])
 
-        def within(
-            start: Array, total: Array, density: Array, recovery: Array, length: Array
-        ) -> Array:
-            default = density * length * mean_decay(total * length)
-            timed = start * default + density * length**2 * moment_decay(total * length)
-            return jnp.stack([default, timed, recovery * default])
-
-        pieces = jnp.stack([starts, total, density, self.recovery])
-        sums = running_sum(
-            within(starts[:-1], total[:-1], density[:-1], self.recovery[:-1], lengths)
+        # The whole pieces and the part pieces that end at `t` are integrated in one go.
+        k, count = position(self.breaks, t).ravel(), lengths.size
+        pieces = jnp.stack([starts, total, density, self.recovery, decay, logs[0]])
+        start, total, density, recovery, decay, lost = jnp.concatenate(
+            [pieces[:, :-1], pieces[:, k]], axis=1
         )
-        k = position(self.breaks, t)
-        start, total, density, recovery = pieces[:, k]
-        integrals = sums[:, k] + within(start, total, density, recovery, t - start)
-        return Reading(jnp.exp(-logs[0, k] - decay[k] * (t - start)), *integrals)
+        length = jnp.concatenate([self.breaks, t.ravel()]) - start
+        mean, moment = decays(total * length)
+        terms = (
+            density * length * jnp.stack([mean, start * mean + length * moment, recovery * mean])
+        )
+        integrals = running_sum(terms[:, :count])[:, k] + terms[:, count:]
+        survival = jnp.exp(-lost - decay * length)[count:]
+        return Reading(survival.reshape(t.shape), *integrals.reshape(3, *t.shape))
 
     def periods(self, leg: Leg) -> tuple[Array, Array, Reading]:
         """Each period's value on survival and on default, and the curve at the edges."""

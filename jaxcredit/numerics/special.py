@@ -27,16 +27,18 @@ def mean_decay(x: ArrayLike) -> Array:
     return jnp.where(small, series, -jnp.expm1(-safe) / safe)
 
 
-def moment_decay(x: ArrayLike) -> Array:
-    r"""$\int_0^1 u e^{-xu} du$."""
-    x = jnp.asarray(x)
-    small = jnp.abs(x) < _SMALL
-    safe = jnp.where(small, 1.0, x)
-    series = _series(jnp.where(small, x, 0.0), [(k + 1) / factorial(k + 2) for k in _TERMS])
-    return jnp.where(small, series, (-jnp.expm1(-safe) / safe - jnp.exp(-safe)) / safe)
-
-
 def ratio(numerator: ArrayLike, denominator: ArrayLike) -> Array:
     """A quotient that is zero, with finite derivatives, where the denominator is zero."""
     zero = jnp.asarray(denominator) == 0
     return jnp.where(zero, 0.0, numerator / jnp.where(zero, 1.0, denominator))
+
+
+def decays(x: Array) -> tuple[Array, Array]:
+    r"""`mean_decay`, and $\int_0^1 u e^{-xu} du$."""
+    small = jnp.abs(x) < _SMALL
+    safe, tiny = jnp.where(small, 1.0, x), jnp.where(small, x, 0.0)
+    fall = jnp.expm1(-safe)
+    series = _series(tiny, [1 / factorial(k + 2) for k in _TERMS])
+    rest = jnp.where(small, series, (1 + fall / safe) / safe)
+    mean = jnp.where(small, 1 - x * series, -fall / safe)
+    return mean, mean - rest

@@ -4,7 +4,6 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-import jax
 import numpy as np
 
 from jaxcredit.claims.padding import bucket
@@ -21,7 +20,7 @@ from jaxcredit.errors import InputError
 from jaxcredit.models.dynamics import Dynamics
 from jaxcredit.numerics.steps import Steps
 from jaxcredit.portfolio.dynamics_cells import parse_dynamics
-from jaxcredit.portfolio.runner import compiled
+from jaxcredit.portfolio.runner import Gather, Kernel, run, take
 from jaxcredit.tables.cells import (
     DAY_COUNT,
     RATE,
@@ -37,6 +36,7 @@ from jaxcredit.tables.table import Table
 
 TOLERANCE = 1e-11  # on the price of a quoted contract, per unit notional
 RATE_COLUMNS = ("currency", "instrument", "tenor", "quote")
+DISCOUNT = Kernel(bootstrap_discount, 1, 16, "Building discount curves")
 _SETTINGS = ("dynamics", "mean_reversion", "volatility")
 _DISCOUNT_FACTOR = Number(1e-12, 2)
 
@@ -134,9 +134,10 @@ def _build(
         [terms[k].instrument for k in order], [schedules[k] for k in order], shape
     )
     currency.rows, currency.quotes = rows, np.pad(quotes[order], (0, shape[0] - len(rows)))
-    curve, residuals = jax.device_get(
-        compiled(bootstrap_discount)(currency.contracts, currency.quotes)
+    inputs = (
+        Gather(take(each, None), np.zeros(1, int)) for each in (currency.contracts, currency.quotes)
     )
+    curve, residuals = take(run(DISCOUNT, *inputs), 0)
     currency.forward, currency.residuals = curve.forward, residuals[: len(rows)]
     missed = rows[~(np.abs(currency.residuals) < TOLERANCE)]
     table.fail(

@@ -9,7 +9,7 @@ from jaxtyping import Array, Float
 from jaxcredit.curves.credit_quotes import CreditContracts, bootstrap_hazard
 from jaxcredit.curves.rate_quotes import RateContracts, bootstrap_discount
 from jaxcredit.curves.risky import IssuerCurves, RecoveryModel
-from jaxcredit.curves.term_structures import HazardCurve
+from jaxcredit.curves.term_structures import DiscountCurve, HazardCurve
 from jaxcredit.models.model import Factors, Model, QuotedBy
 from jaxcredit.numerics.steps import Steps
 
@@ -43,7 +43,16 @@ class Built(NamedTuple):
 
 def build_model(parameters: Parameters, contracts: Contracts) -> Built:
     """Bootstrap the discount curve and then the hazard curve."""
-    discount, rate_residuals = bootstrap_discount(contracts.rates, parameters.rate_quotes)
+    return build_on(
+        bootstrap_discount(contracts.rates, parameters.rate_quotes), parameters, contracts
+    )
+
+
+def build_on(
+    rates: tuple[DiscountCurve, Array], parameters: Parameters, contracts: Contracts
+) -> Built:
+    """The same, given what `bootstrap_discount` returns, which many issuers share."""
+    discount, rate_residuals = rates
     knots = contracts.credit.knots
     no_hazard = Steps(knots[:-1], jnp.zeros_like(knots))
     riskless = IssuerCurves.independent(

@@ -10,14 +10,14 @@ from jaxcredit.curves.risky import IssuerCurves
 from jaxcredit.engines.settings import Settings
 from jaxcredit.engines.single import curves_by
 from jaxcredit.models.model import Model
-from jaxcredit.portfolio.currencies import TOLERANCE
-from jaxcredit.portfolio.inputs import Built, build_model
+from jaxcredit.portfolio.currencies import DISCOUNT, TOLERANCE
+from jaxcredit.portfolio.inputs import Built, build_on
 from jaxcredit.portfolio.issuers import Family
 from jaxcredit.portfolio.runner import Gather, Kernel, Progress, run
 from jaxcredit.tables.grouping import Rows
 from jaxcredit.tables.table import Table
 
-_BOOTSTRAP = Kernel(build_model, 1, 64, "Building curves")
+_BOOTSTRAP = Kernel(build_on, 1, 64, "Building curves")
 
 
 def _curves(model: Model, method: str, settings: Settings) -> IssuerCurves:
@@ -38,13 +38,15 @@ class Models:
         """The bootstrapped models, and for each of `members` the reason if it has none."""
 
         def build(rows: Rows) -> Built:
-            family = self.family
-            return run(
-                _BOOTSTRAP,
-                Gather(family.parameters, rows),
-                Gather(family.contracts, rows),
-                progress=progress,
+            parameters, contracts = self.family.parameters, self.family.contracts
+            _, first, same = np.unique(parameters.rate_quotes[rows], True, True, axis=0)
+            rates = run(
+                DISCOUNT,
+                Gather(contracts.rates, rows[first]),
+                Gather(parameters.rate_quotes, rows[first]),
             )
+            inputs = Gather(rates, same.ravel()), Gather(parameters, rows), Gather(contracts, rows)
+            return run(_BOOTSTRAP, *inputs, progress=progress)
 
         built = self._fill("built", members, build)
         unsolved = ~(np.abs(built.credit_residuals[members]) < TOLERANCE)

@@ -44,9 +44,8 @@ def _compiler_options() -> dict[str, Any]:
 
 
 @cache
-def compiled(function: Callable[..., Any], static: tuple[int, ...] = ()) -> Callable[..., Any]:
-    """`function` under `jit`, to be called from the host."""
-    return jax.jit(function, static_argnums=static, compiler_options=_compiler_options())
+def _launcher() -> Callable[..., Any]:
+    return jax.jit(_launch, static_argnums=(0, 1), compiler_options=_compiler_options())
 
 
 def _launch(
@@ -91,9 +90,7 @@ def run(
         count = min(size, jobs - start)
         picked = np.minimum(np.arange(start, start + size), jobs - 1)
         batch = tuple(take(tree, rows[picked]) for tree, rows in arguments)
-        result = compiled(_launch, (0, 1))(
-            kernel, options, batch, np.int32(-(-count // kernel.width))
-        )
+        result = _launcher()(kernel, options, batch, np.int32(-(-count // kernel.width)))
         chunks.append(jax.tree.map(lambda x, count=count: np.asarray(x)[:count], result))
     if progress:
         progress(kernel.label, jobs, jobs)

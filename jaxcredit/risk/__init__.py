@@ -1,0 +1,1 @@
+"""Derivatives of the pricer, and revaluation under shifts."""

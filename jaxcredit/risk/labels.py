@@ -1,0 +1,127 @@
+"""The name of each market input, as `risk` reports it and `scenarios` shifts it."""
+
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+
+from jaxcredit.models.dynamics import Dynamics
+from jaxcredit.models.model import Factors
+from jaxcredit.numerics.steps import Steps
+from jaxcredit.portfolio.inputs import Parameters
+from jaxcredit.portfolio.issuers import Family
+from jaxcredit.portfolio.market import Market
+from jaxcredit.tables.cells import Text
+
+BASIS_POINT, POINT = 1e-4, 1e-2
+INPUT_FACTORS = (
+    "rate",
+    "credit",
+    "recovery",
+    "correlation",
+    "rate_volatility",
+    "credit_volatility",
+    "rate_mean_reversion",
+    "credit_mean_reversion",
+)
+
+
+class Labels(NamedTuple):
+    """Each field has a row per issuer and a column per input, in the order of `flatten`."""
+
+    factor: np.ndarray  # empty on padding
+    name: np.ndarray  # the currency or the issuer
+    tenor: np.ndarray  # as the quote gives it, or the year from which a step of a schedule holds
+    shift: np.ndarray  # the conventional move: a basis point of a rate, or a point of a ratio
+
+
+def flatten(parameters: Parameters) -> np.ndarray:
+    """A family's inputs as one row per issuer."""
+    return np.concatenate([x.reshape(len(x), -1) for x in _inputs(parameters)], axis=1)
+
+
+def unflatten(parameters: Parameters, inputs: Any) -> Parameters:
+    """`parameters` with the inputs of `flatten`, for one issuer or for rows of them."""
+    leaves = _inputs(parameters)
+    sizes = [int(np.prod(x.shape[inputs.ndim - 1 :])) for x in leaves]
+    ends = np.cumsum(sizes)
+    parts = iter(
+        inputs[..., end - size : end].reshape(x.shape)
+        for x, size, end in zip(leaves, sizes, ends, strict=True)
+    )
+    return jax.tree.map(
+        lambda x: Steps(x.breaks, next(parts)) if isinstance(x, Steps) else next(parts),
+        parameters,
+        is_leaf=_is_steps,
+    )
+
+
+def _is_steps(x: object) -> bool:
+    return isinstance(x, Steps)
+
+
+def _inputs(parameters: Parameters) -> list[Any]:
+    return [
+        x.values if isinstance(x, Steps) else x
+        for x in jax.tree.leaves(parameters, is_leaf=_is_steps)
+    ]
+
+
+def labels(market: Market, family: Family) -> Labels:
+    """The label of every input of a family."""
+    parameters, issuers = family.parameters, family.issuers
+    names = np.array([issuer.name for issuer in issuers], dtype=object)[:, None]
+    currency = family.currency.name
+
+    def quotes(factor: str, name: Any, table: Any, rows: list[np.ndarray], width: int) -> tuple:
+        written = table.parse("tenor", Text()).values
+        tenors = np.full((len(rows), width), "", dtype=object)
+        for row, own in zip(tenors, rows, strict=True):
+            row[: len(own)] = written[own]
+        return np.where(tenors == "", "", factor), name, tenors, BASIS_POINT
+
+    def steps(factor: str, name: Any, schedule: Steps, shift: float) -> tuple:
+        starts = np.pad(schedule.breaks, ((0, 0), (1, 0)))
+        return factor, name, "" if starts.shape[1] == 1 else np.char.mod("%.4g", starts), shift
+
+    def dynamics(prefix: str, name: Any, given: Dynamics | None) -> list[tuple]:
+        if given is None:
+            return []
+        volatility = steps(
+            f"{prefix}_volatility",
+            name,
+            given.volatility,
+            POINT if given.lognormal else BASIS_POINT,
+        )
+        return [(f"{prefix}_mean_reversion", name, "", POINT), volatility]
+
+    factors: Factors = parameters.factors
+    blocks = [
+        quotes(
+            "rate", currency, market._rates, [family.currency.rows], parameters.rate_quotes.shape[1]
+        ),
+        quotes(
+            "credit",
+            names,
+            market._credit,
+            [issuer.rows for issuer in issuers],
+            parameters.credit_quotes.shape[1],
+        ),
+        steps("recovery", names, parameters.recovery, POINT),
+        *dynamics("rate", currency, factors.rate),
+        *dynamics("credit", names, factors.intensity),
+        ("correlation", names, "", POINT),
+    ]
+    shapes = [x.reshape(len(x), -1).shape for x in _inputs(parameters)]
+    columns = (
+        np.concatenate(
+            [
+                np.broadcast_to(np.asarray(x, dtype=object), shape)
+                for x, shape in zip(field, shapes, strict=True)
+            ],
+            axis=1,
+        )
+        for field in zip(*blocks, strict=True)
+    )
+    factor, name, tenor, shift = columns
+    return Labels(factor, name, tenor, shift.astype(float))
