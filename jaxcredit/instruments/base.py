@@ -63,6 +63,8 @@ class Instrument(eqx.Module):
     rolls_like_cds: ClassVar[bool] = False  # tenors mean standard maturities; dates follow ISDA
     embeds_option: ClassVar[bool] = True  # its option is a part of it, and not the whole
     is_standard: ClassVar[bool] = False  # when dated, the market prices its legs by the ISDA model
+    # It has one leg and a yield, for which its facts hold `frequency` and `periods_to_coupon`.
+    is_bond: ClassVar[bool] = False
 
     def __init__(self, **keywords: Any) -> None:
         terms = declared(type(self))

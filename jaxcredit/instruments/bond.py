@@ -32,6 +32,7 @@ class Bond(Instrument):
     exercise: Any = term(EXERCISE, "bermudan")
 
     type_name = "bond"
+    is_bond = True
 
     @classmethod
     def problems(cls, terms: Terms) -> Iterator[Problem]:
@@ -56,7 +57,13 @@ class Bond(Instrument):
         rates = terms.coupon.at(terms.clock, periods.begins)
         leg = bond_leg(periods, rates)
         option = redemption_option(terms, periods, leg, rates)
-        return Resolved(Claim((leg,), option), {"accrued": rates[:, 0] * periods.accrued})
+        to_coupon = np.maximum(periods.begins[:, 0], 0.0) + periods.fraction[:, 0] - periods.accrued
+        facts = {
+            "accrued": rates[:, 0] * periods.accrued,
+            "frequency": terms.frequency,
+            "periods_to_coupon": terms.frequency * to_coupon,
+        }
+        return Resolved(Claim((leg,), option), facts)
 
     @classmethod
     def report(cls, priced: Priced) -> dict[str, Floats]:

@@ -1,0 +1,51 @@
+"""What a default right now would gain or lose."""
+
+import numpy as np
+
+from jaxcredit.claims.leg import Leg
+from jaxcredit.dates.days import Floats
+from jaxcredit.engines.routes import Route
+from jaxcredit.engines.settings import Settings
+from jaxcredit.portfolio.book import Batch, Book
+from jaxcredit.portfolio.issuers import Family
+
+
+def jump_to_default(
+    book: Book, batch: Batch, route: Route, settings: Settings, legs: Floats, premium: Floats
+) -> Floats:
+    """Each trade's value on a default now less its value, per unit notional, bought."""
+    family = book.market._models[batch.family].family
+    schedule = family.parameters.recovery
+    current = np.sum(schedule.breaks <= 0, axis=1)
+    recovery = np.asarray(schedule.values)[np.arange(len(current)), current][batch.member]
+
+    jump = np.zeros(len(batch.rows))
+    for leg, value, weight in zip(batch.claim.legs, legs.T, batch.weights.T, strict=True):
+        kept = _share_kept(leg, family, recovery)
+        jump += weight * (_payout(leg, family, batch.contract, recovery) + (kept - 1) * value)
+    if batch.claim.option is not None:
+        jump += (_share_kept(batch.claim.option.leg, family, recovery) - 1) * premium
+    return jump
+
+
+def _share_kept(leg: Leg, family: Family, recovery: Floats) -> Floats | float:
+    """How much of the value of a leg, and of any right over it, outlives a default."""
+    if leg.exposure == "debt" and family.contracts.recovery_model == "market_value":
+        return recovery
+    return float(leg.exposure == "default_free")
+
+
+def _payout(leg: Leg, family: Family, contract: np.ndarray, recovery: Floats) -> Floats | float:
+    """Today's value of what each trade's leg pays because of a default now."""
+    model = family.contracts.recovery_model if leg.exposure == "debt" else "par"
+    if leg.exposure == "default_free" or model == "market_value":
+        return 0.0
+    if model == "treasury":
+        twin = (leg.coupon + leg.principal) * family.currency.discount(leg.paid)
+        return recovery * twin.sum(axis=1)[contract]
+    starts = leg.edges[:, :-1]
+    weight = 1.0 * ((starts <= 0) & (leg.edges[:, 1:] > 0))
+    if leg.exposure == "deferred":
+        weight *= family.currency.discount(leg.paid)
+    fixed = np.sum(weight * (leg.on_default - leg.accrual * starts), axis=1)
+    return fixed[contract] + recovery * np.sum(weight * leg.recovered, axis=1)[contract]

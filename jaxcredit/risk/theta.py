@@ -1,0 +1,78 @@
+"""What one day's passing gains or loses."""
+
+import dataclasses
+import datetime
+from weakref import WeakKeyDictionary
+
+import jax
+import numpy as np
+
+from jaxcredit.claims.claim import Claim, Right
+from jaxcredit.claims.leg import Leg
+from jaxcredit.dates.days import YEAR, Floats
+from jaxcredit.engines.routes import Route
+from jaxcredit.engines.settings import Settings
+from jaxcredit.numerics.steps import FOREVER
+from jaxcredit.portfolio.book import Batch, Book
+from jaxcredit.portfolio.market import Market
+from jaxcredit.portfolio.pricing import Jobs, job_values, jobs_of
+
+_NEXT_DAY: WeakKeyDictionary[Market, Market] = WeakKeyDictionary()
+
+
+def theta(
+    book: Book, batch: Batch, route: Route, settings: Settings, legs: Floats, premium: Floats
+) -> Floats:
+    """Each trade's change in value over one calendar day, per unit notional, bought.
+
+    The quotes and parameters stay as they are written, and cash paid in the day is included.
+    It is NaN for an issuer whose quotes admit no curve on the next day.
+    """
+    market, jobs, claim = _next_day(book.market), jobs_of(batch), _aged(batch.claim, 1 / YEAR)
+    # A step of a schedule may pass overnight, which moves its issuer to another family.
+    issuers = book.market._families[batch.family].issuers
+    members, of_job = np.unique(jobs.member, return_inverse=True)
+    moved = [market._issuers[issuers[k].name] for k in members]
+    family, member = np.array([(issuer.family, issuer.member) for issuer in moved]).T
+
+    later_legs = np.full((len(of_job), len(claim.legs)), np.nan)
+    later_premium = np.full(len(of_job), np.nan)
+    for number in np.unique(family[family >= 0]):
+        models, sound = market._models[number], family == number
+        if route.engine != "curve" and models.family.currency.lattice_error:
+            continue
+        sound[family == number] = np.array(models.built(member[sound])[1]) == ""
+        chosen = np.flatnonzero(sound[of_job])
+        if chosen.size:
+            own = Jobs(jobs.contract[chosen], member[of_job[chosen]], np.arange(chosen.size))
+            later_legs[chosen], later_premium[chosen] = job_values(
+                models, claim, own, route, settings, None
+            )
+    change = np.einsum("tl,tl->t", later_legs[jobs.of_trade] - legs, batch.weights)
+    return change + later_premium[jobs.of_trade] - premium
+
+
+def _next_day(market: Market) -> Market:
+    """The same tables a day later, kept for as long as `market` is."""
+    if market not in _NEXT_DAY:
+        date = market.date + datetime.timedelta(days=1)
+        _NEXT_DAY[market] = Market(
+            date, market.rates, market.credit, market.issuers, market.dynamics
+        )
+    return _NEXT_DAY[market]
+
+
+def _aged(claim: Claim, years: float) -> Claim:
+    """The claim seen from later on.
+
+    A payment that has fallen due stays in its leg, where it is worth its amount, and a right
+    whose time has come may be used at once.
+    """
+
+    def age(part: Leg | Right) -> Leg | Right:
+        if isinstance(part, Leg):
+            return dataclasses.replace(part, edges=part.edges - years, paid=part.paid - years)
+        times = np.where(part.times < FOREVER, np.maximum(part.times - years, 0.0), FOREVER)
+        return dataclasses.replace(part, times=times)
+
+    return jax.tree.map(age, claim, is_leaf=lambda x: isinstance(x, Leg | Right))
