@@ -41,6 +41,7 @@ class RiskyCurve(eqx.Module):
     intensity: Float[Array, " pieces"]
     loss: Float[Array, " pieces"]
     recovery: Float[Array, " pieces"]
+    constant_recovery: bool = eqx.field(static=True, default=True)
 
     @property
     def starts(self) -> Float[Array, " pieces"]:
@@ -129,7 +130,13 @@ class IssuerCurves(eqx.Module):
         starts = jnp.concatenate([jnp.zeros(1), breaks])
         hazards, recoveries = hazard(starts), recovery(starts)
         curve = RiskyCurve(
-            breaks, rate(starts), hazards, hazards, jnp.ones_like(starts), recoveries
+            breaks,
+            rate(starts),
+            hazards,
+            hazards,
+            jnp.ones_like(starts),
+            recoveries,
+            recovery.is_constant,
         )
         debt = dataclasses.replace(curve, loss=1 - recoveries)
         return cls(curve, debt if recovery_model == "market_value" else None, recovery_model)

@@ -4,6 +4,7 @@ import abc
 
 import equinox as eqx
 import jax.numpy as jnp
+from jax import lax
 from jaxtyping import Array, Bool, Float
 
 from jaxcredit.lattice.smoothing import continuous_gain, positive_part
@@ -19,6 +20,17 @@ class Event(eqx.Module):
     @abc.abstractmethod
     def apply(self, values: Values, span: Span) -> Values:
         """The values with the event taken into account."""
+
+
+def adjusted(values: Values, span: Span, events: tuple[Event, ...]) -> Values:
+    """The values after the events that are active."""
+    for event in events:
+        values = lax.cond(event.active, type(event).apply, _unchanged, event, values, span)
+    return values
+
+
+def _unchanged(event: Event, values: Values, span: Span) -> Values:
+    return values
 
 
 class Stops(eqx.Module):

@@ -7,8 +7,10 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from jaxcredit.lattice.geometry import HAZARD, RATE, Geometry
+from jaxcredit.lattice.grid import Grid
 from jaxcredit.lattice.spans import Span
 from jaxcredit.lattice.sweep import Values, sweep
+from jaxcredit.numerics.jacobian import through_jacobian
 from jaxcredit.numerics.roots import newton
 from jaxcredit.numerics.steps import running_sum
 
@@ -22,7 +24,7 @@ class Lattice(eqx.Module):
     def spans(self, loss: Float[Array, "spans legs"]) -> Span:
         """Every span, by stage and slice, for legs with these losses."""
         rate, hazard = (self.geometry.exposure(axis, self.levels[axis]) for axis in (RATE, HAZARD))
-        return Span.of(rate, hazard, loss.reshape(*self.geometry.grid.shape, -1))
+        return Span.of(rate, hazard, by_slice(loss, self.geometry.grid.shape))
 
 
 class Fit(NamedTuple):
@@ -37,7 +39,7 @@ def fit(
     geometry: Geometry,
     discount: Float[Array, " spans"],
     risky: Float[Array, " spans"],
-    loss: Float[Array, "spans legs"],
+    loss: Float[Array, "#spans legs"],
 ) -> Fit:
     """Fit the rate to `discount` and then the intensity to `risky` (the paper's 44 to 50).
 
@@ -45,13 +47,13 @@ def fit(
     legs are carried along and priced.
     """
     rate_levels, default_free = _fit_rate(geometry, discount)
-    levels, marginals = _induct(geometry, rate_levels, risky, loss)
+    levels, sums = _induct(geometry, rate_levels, risky, loss)
     lattice = Lattice(geometry, jnp.stack([rate_levels, levels]))
     span = lattice.spans(loss)
     factors = jnp.stack([span.survival, span.survival**2, span.survival, span.defaults])
     middle, end, rate, default = jnp.sum(
-        marginals[jnp.array([0, 1, 2, 0])] * factors, axis=-1
-    ).reshape(4, *loss.shape)
+        jnp.concatenate([sums, sums[:1]]) * factors, axis=-1
+    ).reshape(4, risky.size, -1)
     start = jnp.concatenate([jnp.ones_like(end[:1]), end[:-1]])
     return Fit(
         lattice,
@@ -64,13 +66,13 @@ def state_prices(
     lattice: Lattice, loss: Float[Array, "spans legs"]
 ) -> Float[Array, "stages slices legs rates hazards"]:
     """The price of one unit at each node, at the start of its span, if the leg has survived."""
-
-    def visit(prices: Values, span: Span) -> tuple[Values, Values]:
-        return span.settle(jnp.zeros((prices.shape[0], 4)), prices), prices
-
     branches = lattice.geometry.branches()
+    passages = lattice.spans(loss).passage(
+        jnp.zeros((*lattice.geometry.grid.shape, loss.shape[1], 4))
+    )
+    origin = branches.origin(loss.shape[1])
     return sweep(
-        branches, branches.origin(loss.shape[1]), visit, lattice.spans(loss), forward=True
+        branches, origin, lambda prices, this: (this.carry(prices), prices), passages, forward=True
     )[1]
 
 
@@ -81,51 +83,97 @@ def _fit_rate(geometry: Geometry, discount: Array) -> tuple[Array, Array]:
         levels = -jnp.diff(jnp.log(discount), prepend=0.0)
         return levels.reshape(shape), levels
     alone = Geometry(geometry.grid, (None, geometry.factors[RATE]), jnp.zeros(()))
-    levels, marginals = _induct(alone, jnp.zeros(shape), discount, jnp.ones((discount.size, 1)))
+    levels, sums = _induct(alone, jnp.zeros(shape), discount, jnp.ones((1, 1)))
     exposure = geometry.exposure(RATE, levels)
-    weight = marginals[0, :, :, 0] * jnp.exp(-exposure / 2)
+    weight = sums[0, :, :, 0] * jnp.exp(-exposure / 2)
     return levels, (jnp.sum(weight * exposure, -1) / jnp.sum(weight, -1)).ravel()
 
 
 def _induct(
     geometry: Geometry, rate_levels: Array, risky: Array, loss: Array
 ) -> tuple[Array, Array]:
-    """The intensity's levels, and state prices summed over the rate.
+    """The intensity's levels, and the `_sums` of the fitted lattice.
+
+    A normal factor's level only scales the state prices. So the pass runs without it, and the
+    level is found afterwards for all slices at once.
+    """
+    shape = geometry.grid.shape
+    given, loss, risky = loss, by_slice(loss, shape), risky.reshape(shape)
+    inner, outer = (
+        (rate_levels, 0 * risky) if geometry.is_lognormal(RATE) else (jnp.zeros(shape), rate_levels)
+    )
+    before = running_sum(outer.ravel())[:-1].reshape(shape)
+    target = risky * jnp.exp(before + outer)
+
+    if geometry.is_lognormal(HAZARD):
+        levels, sums = _sums(geometry, inner, loss, target)
+        lost = jnp.zeros_like(loss)
+    else:
+        sums = _normal_sums(geometry, inner, given)
+        unshifted = jnp.exp(-loss[..., :1] * geometry.exposure(HAZARD, jnp.zeros(shape)))
+        excess = jnp.log(jnp.sum(sums[1, :, :, 0] * unshifted, axis=-1) / target)
+        levels = jnp.diff(excess.ravel(), prepend=0.0).reshape(shape) / loss[..., 0]
+        lost = running_sum((levels[..., None] * loss).reshape(risky.size, -1).T)[:, :-1].T.reshape(
+            loss.shape
+        )
+
+    half, whole, rate = sums * jnp.exp(-lost - (before + outer / 2)[..., None])[..., None]
+    outer = outer[..., None, None]
+    return levels, jnp.stack([half, whole * jnp.exp(-outer / 2), rate + outer * half])
+
+
+def _normal_sums(geometry: Geometry, rate_levels: Array, loss: Array) -> Array:
+    """With a normal rate too, the pass depends on a few numbers and on no curve.
+
+    Their Jacobian is then worked out once, and serves every trade on the lattice.
+    """
+    shape = geometry.grid.shape
+    if geometry.is_lognormal(RATE) or not geometry.is_steady or loss.shape[0] > 1:
+        return _sums(geometry, rate_levels, by_slice(loss, shape), None)[1]
+
+    def sums(inputs: tuple, grid: Grid) -> Array:
+        factors, correlation, loss = inputs
+        return _sums(
+            Geometry(grid, factors, correlation), jnp.zeros(shape), by_slice(loss, shape), None
+        )[1]
+
+    return through_jacobian(sums, (geometry.factors, geometry.correlation, loss), geometry.grid)
+
+
+def by_slice(
+    loss: Float[Array, "#spans legs"], shape: tuple[int, int]
+) -> Float[Array, "stages slices legs"]:
+    """Losses for every slice. One row stands for losses that do not change with time."""
+    return jnp.broadcast_to(loss, (shape[0] * shape[1], loss.shape[1])).reshape(*shape, -1)
+
+
+def _sums(
+    geometry: Geometry, rate_levels: Array, loss: Array, target: Array | None
+) -> tuple[Array, Array]:
+    """State prices summed over the rate, with the levels that meet a lognormal `target`.
 
     The three sums are weighted by half the span's discount, by all of it, and by half of it times
     the rate's exposure.
     """
-    shape, branches = geometry.grid.shape, geometry.branches()
-    rate = geometry.exposure(RATE, rate_levels)
+    branches, rate = geometry.branches(), geometry.exposure(RATE, rate_levels)
     half = jnp.exp(-rate / 2)
     weights = jnp.stack([half, half**2, half * rate], axis=2)
-    loss, risky = loss.reshape(*shape, -1), risky.reshape(shape)
-    lognormal = geometry.is_lognormal(HAZARD)
-    # A normal level only scales the state prices, so it is found afterwards for all slices at once.
-    exposure = (
-        loss[..., None]
-        * geometry.exposure(HAZARD, jnp.full(shape, float(lognormal)))[:, :, None, :]
-    )
+    unit = jnp.full(geometry.grid.shape, 0.0 if target is None else 1.0)
+    exposure = loss[..., None] * geometry.exposure(HAZARD, unit)[:, :, None, :]
 
     def visit(
-        prices: Values, this: tuple[Array, Array, Array]
+        prices: Values, this: tuple[Array, Array, Array | None]
     ) -> tuple[Values, tuple[Array, Array]]:
         weights, exposure, target = this
         sums = jnp.stack([jnp.matmul(row, prices, precision="highest") for row in weights])
         level, survival = jnp.ones(()), exposure
-        if lognormal:
+        if target is not None:
             level = newton(
-                lambda x: jnp.log(jnp.dot(sums[1, 0], jnp.exp(-x * exposure[0])) / target), 0.0
+                lambda x: jnp.log(jnp.sum(sums[1, 0] * jnp.exp(-x * exposure[0])) / target), 0.0
             )
             survival = jnp.exp(-level * exposure)
         return prices * weights[1][:, None] * survival[:, None, :], (level, sums)
 
-    inputs = (weights, exposure if lognormal else jnp.exp(-exposure), risky)
+    inputs = (weights, jnp.exp(-exposure) if target is None else exposure, target)
     levels, sums = sweep(branches, branches.origin(loss.shape[-1]), visit, inputs, forward=True)[1]
-    sums = jnp.moveaxis(sums, 2, 0)
-    if lognormal:
-        return levels, sums
-    unshifted = jnp.sum(sums[1, :, :, 0] * inputs[1][:, :, 0], axis=-1)
-    levels = jnp.diff(jnp.log(unshifted / risky).ravel(), prepend=0.0).reshape(shape) / loss[..., 0]
-    lost = running_sum((levels[..., None] * loss).reshape(risky.size, -1).T)[:, :-1]
-    return levels, sums * jnp.exp(-lost.T).reshape(loss.shape)[..., None]
+    return levels, jnp.moveaxis(sums, 2, 0)

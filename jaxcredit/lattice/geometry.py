@@ -76,10 +76,14 @@ class Geometry(eqx.Module):
         crossed = self.correlation * between(RATE, HAZARD)
         return jnp.stack([between(RATE, RATE), between(HAZARD, HAZARD), crossed], axis=-1)
 
+    @property
+    def is_steady(self) -> bool:
+        """Whether no volatility changes with time."""
+        return all(factor is None or factor.volatility.is_constant for factor in self.factors)
+
     def branches(self) -> Branches:
         """The weights of the step that leaves each slice, and those that join the stages."""
-        steady = all(factor is None or factor.volatility.is_constant for factor in self.factors)
-        starts = self.grid.times[:, : 1 if steady else None]
+        starts = self.grid.times[:, : 1 if self.is_steady else None]
         moments = self.moments(starts, starts + self.grid.step[:, None])
         c = moments[..., 2]
         # The paper's epsilon tables have |r| / 18 where the centred form has r^2 / 18, r = 3 c.

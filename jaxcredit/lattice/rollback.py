@@ -2,15 +2,15 @@
 
 from typing import NamedTuple
 
+import equinox as eqx
 import jax
 import jax.numpy as jnp
-from jax import lax
 from jaxtyping import Array, Float
 
-from jaxcredit.lattice.events import Event
+from jaxcredit.lattice.adjoint import Slice, Trace, gradient
+from jaxcredit.lattice.events import Event, adjusted
 from jaxcredit.lattice.fit import Lattice
-from jaxcredit.lattice.spans import Span
-from jaxcredit.lattice.sweep import Values, sweep
+from jaxcredit.lattice.sweep import Branches, Values, sweep
 
 
 class Payoff(NamedTuple):
@@ -22,24 +22,45 @@ class Payoff(NamedTuple):
 
 
 def rollback(lattice: Lattice, payoff: Payoff) -> Float[Array, ""]:
-    """Today's value of the first leg."""
-    shape, branches = lattice.geometry.grid.shape, lattice.geometry.branches()
+    """Today's value of the first leg. Every derivative of it goes through the adjoint."""
+    shape = lattice.geometry.grid.shape
     amounts, events = jax.tree.map(
         lambda x: x.reshape(*shape, *x.shape[1:]), (payoff.amounts, payoff.events)
     )
-    origin = branches.origin(payoff.loss.shape[1])
-    inputs = (lattice.spans(payoff.loss), amounts, events)
-    values, _ = sweep(branches, jnp.zeros_like(origin), _visit, inputs, forward=False)
-    return values[0, values.shape[1] // 2, values.shape[2] // 2]
+    spans = lattice.spans(payoff.loss)
+    return _value(lattice.geometry.branches(), Slice(spans.passage(amounts), spans, events))
 
 
-def _visit(later: Values, this: tuple[Span, Array, tuple[Event, ...]]) -> tuple[Values, None]:
-    span, amounts, events = this
-    values = span.settle(amounts, later)
-    for event in events:
-        values = lax.cond(event.active, type(event).apply, _unchanged, event, values, span)
-    return values, None
+def _roll(branches: Branches, slices: Slice) -> tuple[Float[Array, ""], Trace]:
+    def visit(later: Values, this: Slice) -> tuple[Values, Values]:
+        return adjusted(this.passage.apply(later), this.span, this.events), later
+
+    nothing = jnp.zeros_like(branches.origin(slices.passage.start.shape[-1]))
+    trace = Trace(*sweep(branches, nothing, visit, slices, forward=False))
+    return trace.first[0, 0, nothing.shape[1] // 2, nothing.shape[2] // 2], trace
 
 
-def _unchanged(event: Event, values: Values, span: Span) -> Values:
-    return values
+@jax.custom_jvp
+def _value(branches: Branches, slices: Slice) -> Float[Array, ""]:
+    return _roll(branches, slices)[0]
+
+
+@_value.defjvp
+def _value_jvp(
+    primals: tuple[Branches, Slice], tangents: tuple[Branches, Slice]
+) -> tuple[Array, Array]:
+    """The tangent is the gradient times the inputs' tangents.
+
+    That is linear, so reverse mode transposes it for nothing. Forward mode works out the gradient
+    once for all its directions, and higher derivatives differentiate the adjoint itself.
+    """
+    value, trace = _roll(*primals)
+    pairs = zip(
+        jax.tree.leaves(gradient(*primals, trace)),
+        jax.tree.leaves(eqx.filter(tangents, jax.tree.map(eqx.is_inexact_array, primals))),
+        strict=True,
+    )
+    return value, jnp.dot(
+        *(jnp.concatenate([x.ravel() for x in side]) for side in zip(*pairs, strict=True)),
+        precision="highest",
+    )

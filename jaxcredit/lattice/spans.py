@@ -1,10 +1,12 @@
 """What happens at the nodes of one slice while the factors stand still."""
 
+from functools import partial
 from typing import NamedTuple, Self
 
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
+from jaxcredit.lattice.sweep import Values
 from jaxcredit.numerics.special import mean_decay
 
 # Payments within a span are written as amounts of four basic claims: one unit paid on survival
@@ -34,10 +36,57 @@ class Span(NamedTuple):
         defaults = hazard[..., None, :] * mean_decay(lost)
         return cls(rate, hazard, loss, jnp.exp(-rate / 2), jnp.exp(-lost / 2), defaults)
 
-    def settle(self, amounts: Amounts, later: Array | float) -> Float[Array, "legs rates hazards"]:
+    def passage(self, amounts: Amounts) -> "Passage":
+        """The way back across the span of legs with these payments."""
+        middle = (
+            amounts[..., MIDDLE, None] * self.survival + amounts[..., DEFAULT, None] * self.defaults
+        )
+        return Passage(
+            amounts[..., START],
+            middle,
+            amounts[..., END],
+            self.survival**2,
+            self.discount,
+            self.discount**2,
+        )
+
+    def settle(self, amounts: Amounts, later: Array | float) -> Values:
         """Value at the start of the span of its payments, and of `later` at its end."""
-        paid = amounts[..., None, None]
-        discount, survival = self.discount[:, None], self.survival[:, None, :]
-        middle = paid[:, MIDDLE] * survival + paid[:, DEFAULT] * self.defaults[:, None, :]
-        end = survival**2 * (later + paid[:, END])
-        return paid[:, START] + discount * (middle + discount * end)
+        return self.passage(amounts).apply(later)
+
+
+class Passage(NamedTuple):
+    """`start + half * middle + whole * survival * (later + end)`, one factor at a time."""
+
+    start: Float[Array, " legs"]
+    middle: Float[Array, "legs hazards"]
+    end: Float[Array, " legs"]
+    survival: Float[Array, "legs hazards"]
+    half: Float[Array, " rates"]
+    whole: Float[Array, " rates"]
+
+    def apply(self, later: Array | float) -> Values:
+        """The values at the start of the span, from those at its end."""
+        carried = self.survival[:, None, :] * (later + self.end[:, None, None])
+        return (
+            self.start[:, None, None]
+            + self.half[:, None] * self.middle[:, None, :]
+            + self.whole[:, None] * carried
+        )
+
+    def carry(self, prices: Values) -> Values:
+        """State prices at the end of the span, from those at its start."""
+        return prices * self.whole[:, None] * self.survival[:, None, :]
+
+    def sensitivities(self, prices: Values, later: Values) -> "Passage":
+        """The derivative of `sum(prices * apply(later))` by each field."""
+        held = prices * (later + self.end[:, None, None])
+        dot = partial(jnp.einsum, precision="highest")
+        return Passage(
+            start=jnp.sum(dot("x,lxy->ly", jnp.ones_like(self.half), prices), axis=1),
+            middle=dot("x,lxy->ly", self.half, prices),
+            end=jnp.sum(dot("x,lxy->ly", self.whole, prices) * self.survival, axis=1),
+            survival=dot("x,lxy->ly", self.whole, held),
+            half=dot("lxy,ly->x", prices, self.middle),
+            whole=dot("lxy,ly->x", held, self.survival),
+        )

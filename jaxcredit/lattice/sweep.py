@@ -1,10 +1,12 @@
-"""The one loop over slices, which the fit, the rollback and its adjoint all use."""
+"""The one loop over slices, which the fit and the rollback both use."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import lax
 from jaxtyping import Array, Float
 
@@ -30,6 +32,40 @@ class Branches(NamedTuple):
             .set(1.0)
         )
 
+    @property
+    def is_steady(self) -> bool:
+        """Whether the steps of a stage are alike."""
+        return self.rate.shape[-4] == 1
+
+    def directed(self, *, forward: bool) -> tuple[Array, Array]:
+        """The bands of the step taken after each slice, by state prices or by values."""
+        turn = branching.reverse if forward else partial(jnp.roll, shift=1, axis=1)
+        return turn(self.rate), turn(self.hazard)
+
+    def halo(self, values: Values) -> Array:
+        """Zeros in the shape of `values`, with a border as wide as the branches reach."""
+        border = np.array([0, self.rate.shape[-2] - 1, self.hazard.shape[-2] - 1])
+        return jnp.zeros(tuple(border + values.shape), values.dtype)
+
+
+def surround(halo: Array, values: Values) -> Array:
+    """Write `values` inside the border of a halo. In a loop this is faster than padding."""
+    return lax.dynamic_update_slice(halo, values, _corner(halo, values))
+
+
+def inside(halo: Array, like: Values) -> Values:
+    """What `surround` wrote."""
+    return lax.dynamic_slice(halo, _corner(halo, like), like.shape)
+
+
+def _corner(halo: Array, values: Values) -> list[int]:
+    return [(outer - inner) // 2 for outer, inner in zip(halo.shape, values.shape, strict=True)]
+
+
+def join(rate: Array, values: Values, hazard: Array) -> Values:
+    """Values on the nodes of the stage before. With transposed weights, state prices on the next."""
+    return jnp.matmul(rate, jnp.matmul(values, hazard.T, precision="highest"), precision="highest")
+
 
 def sweep(
     branches: Branches,
@@ -41,43 +77,29 @@ def sweep(
 ) -> tuple[Values, Any]:
     """Visit every slice, branching in between: state prices `forward`, or values backward.
 
-    `visit` carries the array across one span. `inputs` and the outputs lead with stages and slices.
+    `visit` carries the array across one span. `inputs` lead with stages and slices. Returns the
+    array after each stage's last visit, and the visits' outputs.
     """
-    steady = branches.rate.shape[1] == 1
-    bands = (branches.rate, branches.hazard)
-    # Going backward, the step taken after a slice is the one that arrives at it.
-    bands = jax.tree.map(branching.reverse if forward else lambda x: jnp.roll(x, 1, axis=1), bands)
-    legs, rates, hazards = first.shape
-    across, along = (band.shape[-2] // 2 for band in bands)
-    # Writing into a border that stays zero is faster in a loop than padding at every step.
-    halo = jnp.zeros((legs, rates + 2 * across, hazards + 2 * along), first.dtype)
 
     def stage(values: Values, this: Any) -> tuple[Values, Any]:
         bands, rate_join, hazard_join, inputs = this
         shared = branching.joint(bands[0][0], bands[1][0])
 
+        @partial(jax.checkpoint, prevent_cse=False)  # reverse mode keeps one array a slice
         def step(carry: tuple[Values, Array], this: Any) -> tuple[tuple[Values, Array], Any]:
             values, output = visit(carry[0], this[0])
-            buffer = lax.dynamic_update_slice(carry[1], values, (0, across, along))
-            return (
-                branching.expect(shared if steady else branching.joint(*this[1]), buffer),
-                buffer,
-            ), output
+            halo = surround(carry[1], values)
+            weights = shared if branches.is_steady else branching.joint(*this[1])
+            return (branching.expect(weights, halo), halo), output
 
         if forward:
-            values = _product(rate_join.T, values, hazard_join)
-        (_, buffer), outputs = lax.scan(
-            step, (values, halo), (inputs, None if steady else bands), reverse=not forward
+            values = join(rate_join.T, values, hazard_join.T)
+        steps = (inputs, None if branches.is_steady else bands)
+        (_, halo), outputs = lax.scan(
+            step, (values, branches.halo(values)), steps, reverse=not forward
         )
-        values = buffer[
-            :, across : across + rates, along : along + hazards
-        ]  # no step follows the last visit
-        return values if forward else _product(rate_join, values, hazard_join.T), outputs
+        values = inside(halo, values)  # no step follows the last visit
+        return values if forward else join(rate_join, values, hazard_join), (values, outputs)
 
-    return lax.scan(
-        stage, first, (bands, branches.rate_join, branches.hazard_join, inputs), reverse=not forward
-    )
-
-
-def _product(left: Array, values: Values, right: Array) -> Values:
-    return jnp.matmul(left, jnp.matmul(values, right, precision="highest"), precision="highest")
+    stages = (branches.directed(forward=forward), branches.rate_join, branches.hazard_join, inputs)
+    return lax.scan(stage, first, stages, reverse=not forward)[1]

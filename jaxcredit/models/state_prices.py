@@ -31,7 +31,9 @@ from jaxcredit.numerics.special import ratio
 from jaxcredit.numerics.steps import Steps
 
 _STAGE_ENDS = (12.0, 40.0)  # years; beyond them both corrections stay at their last values
-_ROUNDS = 3  # each round cuts the disagreement between hazard and gap about fifty times
+# Each round cuts the disagreement between hazard and gap about fifty times, so all but the last
+# can use a rough lattice.
+_ROUGH_ROUNDS, _ROUGH_STEPS = 2, 32
 
 
 class _Corrections(NamedTuple):
@@ -54,8 +56,10 @@ def is_gaussian(model: Model) -> bool:
     return normal and (model.recovery_model != "market_value" or model.recovery.is_constant)
 
 
-def span_losses(grid: Grid, curves: list[RiskyCurve]) -> Float[Array, "slices curves"]:
-    """The mean loss of each curve over each span."""
+def span_losses(grid: Grid, curves: list[RiskyCurve]) -> Float[Array, "#spans curves"]:
+    """The mean loss of each curve over each span, or one row if they do not change."""
+    if curves[0].constant_recovery:
+        return jnp.stack([curve.loss[:1] for curve in curves], axis=1)
     edges = grid.edges
     lengths = jnp.diff(edges)
     shortfalls = [
@@ -81,40 +85,37 @@ def model_curves(model: Model, steps: int, scheme: Scheme, *, closed_form: bool)
     """The curves on which every leg has its value in the model."""
     if not needs_state_prices(model):
         return model.independent_curves()
-    grid = Grid(jnp.array(_STAGE_ENDS), steps // 2, scheme)
-    # The last span is only half a step long, or empty, so the one before it carries on instead.
-    cuts = grid.edges[1:-2]
-    no_hazard = Steps(model.hazard.forward.breaks, jnp.zeros_like(model.hazard.rates))
-    base = IssuerCurves.independent(
-        model.discount.forward, no_hazard, model.recovery, model.recovery_model, cuts
-    )
-    starts = base.knock_out.starts
-    on_debt = model.quoted_by == "debt" and base.debt is not None
+    on_debt = model.quoted_by == "debt" and model.recovery_model == "market_value"
     # Under market-value recovery, debt alone fixes the debt curve with no help from the lattice.
     anchors = None if on_debt else model.anchors
     targets = None if anchors is None else anchors.values(model.independent_curves())
+    knots = model.hazard.forward.breaks
 
-    def improve(
-        state: tuple[IssuerCurves, Array], _: None
-    ) -> tuple[tuple[IssuerCurves, Array], None]:
-        hazards = state[1]
+    def improve(hazards: Array, steps: int) -> tuple[Array, IssuerCurves]:
+        grid = Grid(jnp.array(_STAGE_ENDS), steps // 2, scheme)
+        # The last span is half a step long, or empty, so the one before it carries on instead.
+        cuts, no_hazard = grid.edges[1:-2], Steps(knots, jnp.zeros_like(hazards))
+        base = IssuerCurves.independent(
+            model.discount.forward, no_hazard, model.recovery, model.recovery_model, cuts
+        )
+        starts = base.knock_out.starts
         if closed_form:
             found = _gaussian(model, grid, on_debt)
         else:
-            found = _from_lattice(
-                model, grid, base.shifted(Steps(no_hazard.breaks, hazards)(starts)), on_debt
-            )
+            found = _from_lattice(model, grid, base.shifted(Steps(knots, hazards)(starts)), on_debt)
         corrected = _corrected(base, cuts, found)
         if anchors is not None and targets is not None:
             hazards, residuals = bootstrap_hazard(anchors, targets, model.hazard.times, corrected)
-            hazards = jnp.where(
-                jnp.abs(residuals) < 1e4 * jnp.finfo(residuals.dtype).eps, hazards, jnp.nan
+            hazards += jnp.where(
+                jnp.abs(residuals) < 1e4 * jnp.finfo(residuals.dtype).eps, 0, jnp.nan
             )
-        return (corrected, hazards), None
+        return hazards, corrected.shifted(Steps(knots, hazards)(starts))
 
-    rounds = 1 if closed_form or anchors is None else _ROUNDS
-    (corrected, hazards), _ = lax.scan(improve, (base, model.hazard.rates), length=rounds)
-    return corrected.shifted(Steps(no_hazard.breaks, hazards)(starts))
+    hazards = model.hazard.rates
+    if anchors is not None and not closed_form:
+        rough = max(steps // 4, min(steps, _ROUGH_STEPS))
+        hazards = lax.fori_loop(0, _ROUGH_ROUNDS, lambda _, last: improve(last, rough)[0], hazards)
+    return improve(hazards, steps)[1]
 
 
 def _corrected(base: IssuerCurves, cuts: Array, found: _Corrections) -> IssuerCurves:

@@ -1,0 +1,133 @@
+"""The gradient of a rollback, by one more pass over the lattice.
+
+The adjoint of backward induction is forward induction: state prices move out from today's node,
+and stop where a right is exercised. The sensitivity to anything in a step is then a sum of state
+price times value. The rollback keeps one array for each slice, from which the rest of that step
+is worked out again, so memory is the slices times the nodes.
+"""
+
+from typing import Any, NamedTuple
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jax import lax
+from jaxtyping import Array, Float
+
+from jaxcredit.lattice import branching
+from jaxcredit.lattice.events import Event, adjusted
+from jaxcredit.lattice.spans import Passage, Span
+from jaxcredit.lattice.sweep import Branches, Values, inside, join, surround
+
+
+class Slice(NamedTuple):
+    """What happens at a slice. In a rollback every array leads with the stages and slices."""
+
+    passage: Passage
+    span: Span
+    events: tuple[Event, ...]
+
+
+class Trace(NamedTuple):
+    """What a rollback keeps for its adjoint."""
+
+    first: Float[Array, "stages legs rates hazards"]  # the values at the start of each stage
+    later: Float[Array, "stages slices legs rates hazards"]  # those at the end of each span
+
+
+def gradient(branches: Branches, slices: Slice, trace: Trace) -> tuple[Branches, Slice]:
+    """The derivative of today's value by every float in `branches` and `slices`."""
+    origin = branches.origin(trace.first.shape[1]).at[1:].set(0.0)
+    halo = branches.halo(origin)
+
+    def stage(prices: Values, this: Any) -> tuple[Values, Any]:
+        own, (ahead, arriving), slices, trace = this
+        prices, by_join = _across_join(own, prices, trace.first)
+        shared = branching.joint(ahead[0][0], ahead[1][0])
+
+        def step(carry: Any, this: Any) -> tuple[Any, Any]:
+            prices, left, values_halo, by_weights = carry
+            here, later, bands = this
+            values, prices, by_slice = _across_span(here, later, prices)
+            values_halo = surround(values_halo, values)
+            # The step into this slice gains the state prices it left times the values it reached.
+            gains = [
+                jnp.sum(inside(left, prices) * child, axis=0)
+                for child in branching.children_of(shared, values_halo)
+            ]
+            left = surround(left, here.passage.carry(prices))
+            if bands is None:
+                by_weights = [total + gain for total, gain in zip(by_weights, gains, strict=True)]
+                return (branching.expect(shared, left), left, values_halo, by_weights), (
+                    by_slice,
+                    None,
+                )
+            prices = branching.expect(branching.joint(*bands[0]), left)
+            return (prices, left, values_halo, by_weights), (by_slice, _by_bands(bands[1], gains))
+
+        nothing = [jnp.zeros_like(prices[0])] * (
+            shared.shape[0] * shared.shape[1] * branches.is_steady
+        )
+        steps = (slices, trace.later, None if branches.is_steady else (ahead, arriving))
+        (_, left, _, by_weights), (by_slices, by_bands) = lax.scan(
+            step, (prices, halo, halo, nothing), steps
+        )
+        if branches.is_steady:
+            by_bands = [band[None] for band in _by_bands((own.rate[0], own.hazard[0]), by_weights)]
+        return inside(left, prices), (
+            Branches(*(jnp.roll(band, -1, axis=0) for band in by_bands), *by_join),
+            by_slices,
+        )
+
+    bands = branches.directed(forward=True), branches.directed(forward=False)
+    return lax.scan(stage, origin, (branches, bands, slices, trace))[1]
+
+
+def _across_join(
+    branches: Branches, prices: Values, values: Values
+) -> tuple[Values, tuple[Array, Array]]:
+    rate, prices, hazard = jax.vjp(join, branches.rate_join, values, branches.hazard_join)[1](
+        prices
+    )
+    return prices, (rate, hazard)
+
+
+def _across_span(here: Slice, later: Values, prices: Values) -> tuple[Values, Values, Slice]:
+    """The values at the start of the span, the state prices that its events leave, and gradients."""
+    values = here.passage.apply(later)
+    by_span, by_events = jax.tree.map(jnp.zeros_like, here.span), []
+    # Each event sees the values that those before it leave, and state prices meet the last first.
+    seen = [values]
+    for event in here.events[:-1]:
+        seen.append(adjusted(seen[-1], here.span, (event,)))
+    results = []
+    for event, before in reversed(list(zip(here.events, seen, strict=False))):
+        after, prices, by_span, by_event = lax.cond(
+            event.active, _through, _past, event, before, here.span, prices, by_span
+        )
+        results.append(after)
+        by_events.insert(0, by_event)
+    by_slice = Slice(here.passage.sensitivities(prices, later), by_span, tuple(by_events))
+    return results[0] if results else values, prices, by_slice
+
+
+def _through(event: Event, values: Values, span: Span, prices: Values, by_span: Span) -> tuple:
+    after, pull = eqx.filter_vjp(
+        lambda event, values, span: event.apply(values, span), event, values, span
+    )
+    by_event, prices, more = pull(prices)
+    return after, prices, jax.tree.map(jnp.add, by_span, more), by_event
+
+
+def _past(event: Event, values: Values, span: Span, prices: Values, by_span: Span) -> tuple:
+    return (
+        values,
+        prices,
+        by_span,
+        jax.tree.map(jnp.zeros_like, eqx.filter(event, eqx.is_inexact_array)),
+    )
+
+
+def _by_bands(bands: tuple[Array, Array], by_weights: list[Array]) -> tuple[Array, Array]:
+    weights, pull = jax.vjp(branching.joint, *bands)
+    return pull(jnp.stack(by_weights).reshape(weights.shape))
