@@ -11,8 +11,9 @@ from jaxcredit.cli.curves import curves
 from jaxcredit.cli.demo import demo
 from jaxcredit.cli.exits import guarded
 from jaxcredit.cli.price import price
+from jaxcredit.cli.scenarios import scenarios
 
-COMMANDS = (demo, price, curves)
+COMMANDS = (demo, price, scenarios, curves)
 
 app = typer.Typer(
     add_completion=False,

@@ -1,0 +1,174 @@
+"""Full revaluation of a book under shifts to its market."""
+
+from collections import defaultdict
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from jaxcredit.dates.days import Floats
+from jaxcredit.engines.routes import Route
+from jaxcredit.engines.settings import Engine, Settings
+from jaxcredit.lattice.grid import Scheme
+from jaxcredit.portfolio.book import Batch, Book
+from jaxcredit.portfolio.market import Market
+from jaxcredit.portfolio.models import Models
+from jaxcredit.portfolio.pricing import job_values, jobs_of, route_batch
+from jaxcredit.portfolio.results import NO_FINITE_VALUE, text_column
+from jaxcredit.portfolio.runner import Progress
+from jaxcredit.risk.shifted import Shifted, shifted_blocks
+from jaxcredit.risk.shifts import Shifts, parse_shifts
+from jaxcredit.tables.grouping import Rows
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+IN_SCENARIO = "in scenario "  # starts the error of a trade that has a price before the shifts
+
+
+def scenarios(
+    trades: "pd.DataFrame",
+    market: Market,
+    shifts: "pd.DataFrame",
+    *,
+    engine: Engine = "auto",
+    steps: int | None = None,
+    scheme: Scheme = "second_order",
+    progress: Progress | None = None,
+) -> "pd.DataFrame":
+    """One row per scenario and trade, with its `pv` in the shifted market and its `pnl`.
+
+    `shifts` has the columns `scenario, factor, name, tenor, shift` and optionally `kind`. With
+    `date` and `quote` in place of `scenario` and `shift` it is a history, and each change from one
+    date to the next is a scenario. A bad row of `shifts` raises `InputError`. A trade that has no
+    value in a scenario keeps its row, with the cause in `error`. The options are those of `price`.
+    """
+    settings = Settings(engine, steps, scheme)
+    return revalue(trades, market, parse_shifts(shifts, market), settings, progress)
+
+
+def revalue(
+    trades: "pd.DataFrame",
+    market: Market,
+    shifts: Shifts,
+    settings: Settings,
+    progress: Progress | None = None,
+) -> "pd.DataFrame":
+    """`scenarios`, for shifts that are already parsed."""
+    book = Book(trades, market)
+    base = np.full(len(book.table), np.nan)
+    families: dict[int, list[tuple[Batch, Route]]] = defaultdict(list)
+    for whole in book.batches():
+        if routed := route_batch(book, whole, settings, progress):
+            batch, route = routed
+            pv = _pv(book, market._models[batch.family], batch, route, settings, progress)
+            finite = np.isfinite(pv)
+            book.table.fail(batch.rows[~finite], "issuer", NO_FINITE_VALUE)
+            base[batch.rows[finite]] = pv[finite]
+            families[batch.family].append((_some(batch, np.flatnonzero(finite)), route))
+
+    outcomes = _Outcomes(book, base, shifts.names)
+    good = np.flatnonzero(book.table.good)
+    members = {number: book.member[good[book.family[good] == number]] for number in families}
+    done, total = 0, len(shifts.names) * sum(np.unique(each).size for each in members.values())
+    for number, held in members.items():
+        if not held.size:
+            continue
+        for pairs, shifted in shifted_blocks(market, number, np.unique(held), held.size, shifts):
+            if shifted is not None:
+                for batch, route in families[number]:
+                    _revalue_batch(book, batch, route, shifted, settings, outcomes)
+            done += pairs
+            if progress:
+                progress("Revaluing", done, total)
+    return outcomes.frame()
+
+
+class _Outcomes:
+    """The value and error of each trade in each scenario, which start as those of the base."""
+
+    def __init__(self, book: Book, base: Floats, names: np.ndarray) -> None:
+        self._book, self._base, self._names = book, base, names
+        self._messages = ["", *book.table.errors.values()]
+        codes = np.zeros(len(base), dtype=np.int32)
+        codes[list(book.table.errors)] = np.arange(1, len(self._messages))
+        self._codes = np.tile(codes, (len(names), 1))
+        self.pv = np.tile(base, (len(names), 1))
+
+    def fail(self, shifted: Shifted, pairs: Rows, rows: Rows, causes: np.ndarray) -> None:
+        """Fail each of the book's `rows` in the scenario of its pair, with that pair's cause."""
+        distinct, codes = np.unique(pairs, return_inverse=True)
+        self.pv[shifted.scenario[pairs], rows] = np.nan
+        self._codes[shifted.scenario[pairs], rows] = len(self._messages) + codes
+        self._messages += [
+            f"{IN_SCENARIO}{self._names[shifted.scenario[k]]!r}: {causes[k]}" for k in distinct
+        ]
+
+    def frame(self) -> "pd.DataFrame":
+        """The long table, scenario by scenario."""
+        import pandas as pd
+
+        book = self._book
+        scenario, trade = np.indices(self.pv.shape).reshape(2, -1)
+        columns = {
+            "scenario": text_column(self._names, scenario),
+            "id": book.table.cells("id").array.take(trade),
+            "issuer": text_column(book.names.distinct, book.names.codes[trade]),
+            "currency": text_column(book.currencies, book.names.codes[trade]),
+            "pv": self.pv.ravel(),
+            "pnl": (self.pv - self._base).ravel(),
+            "error": text_column(self._messages, self._codes.ravel()),
+        }
+        return pd.DataFrame(columns, copy=False)
+
+
+def _revalue_batch(
+    book: Book,
+    batch: Batch,
+    route: Route,
+    shifted: Shifted,
+    settings: Settings,
+    outcomes: _Outcomes,
+) -> None:
+    pair, trade = _matches(shifted.member, batch.member)
+    causes = shifted.errors if route.engine == "curve" else shifted.lattice_errors
+    failed = (causes != "")[pair]
+    outcomes.fail(shifted, pair[failed], batch.rows[trade[failed]], causes)
+    if failed.all():
+        return
+    batch = _some(batch, trade[~failed])._replace(member=pair[~failed])
+    pv = _pv(book, shifted.models, batch, route, settings, None)
+    outcomes.pv[shifted.scenario[batch.member], batch.rows] = pv
+    lost = ~np.isfinite(pv)
+    causes = np.full(len(causes), NO_FINITE_VALUE, dtype=object)
+    outcomes.fail(shifted, batch.member[lost], batch.rows[lost], causes)
+
+
+def _matches(left: np.ndarray, right: np.ndarray) -> tuple[Rows, Rows]:
+    """Every pair of positions at which the two arrays are equal."""
+    order = np.argsort(right, kind="stable")
+    starts, ends = np.searchsorted(right[order], [left, left + 1])
+    found = np.repeat(np.arange(len(left)), ends - starts)
+    return found, order[np.arange(len(found)) + (ends - np.cumsum(ends - starts))[found]]
+
+
+def _some(batch: Batch, trades: Rows) -> Batch:
+    return batch._replace(
+        rows=batch.rows[trades],
+        contract=batch.contract[trades],
+        member=batch.member[trades],
+        weights=batch.weights[trades],
+    )
+
+
+def _pv(
+    book: Book,
+    models: Models,
+    batch: Batch,
+    route: Route,
+    settings: Settings,
+    progress: Progress | None,
+) -> Floats:
+    jobs = jobs_of(batch)
+    legs, premium = job_values(models, batch.claim, jobs, route, settings, progress)
+    value = np.einsum("tl,tl->t", legs[jobs.of_trade], batch.weights) + premium[jobs.of_trade]
+    return book.sign[batch.rows] * book.notional[batch.rows] * value + 0.0

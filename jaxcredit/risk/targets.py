@@ -1,0 +1,76 @@
+"""Which of a market's inputs each row of a table of shifts names."""
+
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from jaxcredit.dates.days import to_day
+from jaxcredit.portfolio.market import Market
+from jaxcredit.risk.catalogue import PARALLEL, tenor_keys
+from jaxcredit.risk.labels import INPUT_FACTORS
+from jaxcredit.tables.cells import Choice, Moment, Text, suggestion
+from jaxcredit.tables.table import Table
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class Targets(NamedTuple):
+    """A target is a distinct factor, name and tenor, where the last two may be left open."""
+
+    of_row: np.ndarray
+    # An input is named with or without its name and its tenor, so by up to four targets.
+    of_input: np.ndarray  # (inputs, 4), -1 where there is none
+    size: int
+
+
+def find_targets(table: Table, market: Market, inputs: "pd.DataFrame") -> Targets:
+    """The targets of a table. The first row that names no input is failed in it."""
+    import pandas as pd
+
+    factor = table.parse("factor", Choice(INPUT_FACTORS), required=True).values.astype(object)
+    name = table.parse("name", Text()).values
+    name[name == "*"] = ""
+    of_currency = np.isin(factor, [each for each in INPUT_FACTORS if each.startswith("rate")])
+    name[of_currency] = pd.Series(name[of_currency], dtype="str").str.upper().to_numpy()
+    key = tenor_keys(factor, table.parse("tenor", Moment()).values, to_day(market.date))
+    if not len(table):
+        return Targets(np.zeros(0, dtype=int), np.full((len(inputs), 4), -1), 0)
+    of_row, targets = pd.MultiIndex.from_arrays([factor, name, key]).factorize()
+    of_input = np.column_stack(
+        [
+            targets.get_indexer(pd.MultiIndex.from_arrays([inputs["factor"], names, keys]))
+            for names in (inputs["name"], np.full(len(inputs), "", dtype=object))
+            for keys in (inputs["key"], np.full(len(inputs), PARALLEL))
+        ]
+    )
+    of_input[inputs["key"] == PARALLEL, ::2] = -1  # an input with no tenor would be named twice
+
+    # A broken issuer or currency fails its own trades, and must not stop everyone's scenarios.
+    broken = [each.name for each in market._issuers.values() if each.error]
+    unused = list(market._currencies.keys() - {each.currency.name for each in market._families})
+    idle = np.where(of_currency, pd.Index(name).isin(unused), pd.Index(name).isin(broken))
+    unknown = np.flatnonzero(~np.isin(of_row, of_input) & ~idle & table.good)
+    if unknown.size and market._families:
+        row = int(unknown[0])
+        table.fail(unknown[:1], *_why_unknown(table, row, factor[row], name[row], market, inputs))
+    return Targets(of_row, of_input, len(targets))
+
+
+def _why_unknown(
+    table: Table, row: int, factor: str, name: str, market: Market, inputs: "pd.DataFrame"
+) -> tuple[str, str]:
+    """The column at fault, and the cause."""
+    of_currency = factor.startswith("rate")
+    noun = "currency" if of_currency else "issuer"
+    names = list(market._currencies if of_currency else market._issuers)
+    if name and name not in names:
+        return "name", f"the market has no {noun} {name!r}{suggestion(name, names)}"
+    own = inputs[(inputs["factor"] == factor) & ((inputs["name"] == name) | (not name))]
+    lacks = f"{name} has no {factor}" if name else f"no {noun} has a {factor}"
+    if own.empty:
+        return "factor", f"{lacks} to shift; give it dynamics and a volatility, which may be 0"
+    tenor = Text().parse(table.cells("tenor").iloc[row])
+    tenors = [each for each in own["tenor"].unique() if each]
+    advice = f"use one of {', '.join(tenors[:30])}" if tenors else "leave the tenor empty"
+    return "tenor", f"{lacks} input at {tenor!r}; {advice}"
