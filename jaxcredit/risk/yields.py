@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float
@@ -26,6 +27,7 @@ from jaxcredit.portfolio.runner import Gather, Kernel, run, take
 def _implied(value: Callable[[Array], Array], price: Array, start: ArrayLike) -> Array:
     """The rate at which `value` gives `price`, or NaN. A log price is nearly linear in a rate."""
 
+    @jax.jit  # so that solving and checking trace it once
     def residual(rate: Array) -> Array:
         return jnp.log(value(rate) / price)
 
