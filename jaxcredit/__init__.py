@@ -19,9 +19,14 @@ from jaxcredit.instruments.cds_option import CdsOption
 from jaxcredit.io.files import read_market, read_trades
 from jaxcredit.models.dynamics import Lognormal, Normal
 from jaxcredit.models.model import Model
+from jaxcredit.plot.ladder import plot_ladder
 from jaxcredit.portfolio.conversion import convert_quotes
 from jaxcredit.portfolio.market import Market
 from jaxcredit.portfolio.pricing import price
+from jaxcredit.risk.scenarios import scenarios
+from jaxcredit.risk.sensitivities import sensitivities
+from jaxcredit.risk.tail import value_at_risk
+from jaxcredit.risk.totals import risk_totals
 
 __version__ = "0.1.0"
 __all__ = [
@@ -37,8 +42,13 @@ __all__ = [
     "Model",
     "Normal",
     "convert_quotes",
+    "plot_ladder",
     "price",
     "read_market",
     "read_trades",
+    "risk_totals",
+    "scenarios",
+    "sensitivities",
     "value",
+    "value_at_risk",
 ]

@@ -11,9 +11,10 @@ from jaxcredit.cli.curves import curves
 from jaxcredit.cli.demo import demo
 from jaxcredit.cli.exits import guarded
 from jaxcredit.cli.price import price
+from jaxcredit.cli.risk import risk
 from jaxcredit.cli.scenarios import scenarios
 
-COMMANDS = (demo, price, scenarios, curves)
+COMMANDS = (demo, price, risk, scenarios, curves)
 
 app = typer.Typer(
     add_completion=False,

@@ -14,7 +14,7 @@ from jaxcredit.io.files import read_market
 from jaxcredit.io.writer import check_output, write_table
 from jaxcredit.plot.curves import plot_curves
 
-_PICTURES = (".png", ".svg", ".pdf")
+PICTURES = (".png", ".svg", ".pdf")
 _QUOTE = (
     Column("name", "name"),
     Column("instrument", "instrument"),
@@ -39,7 +39,7 @@ def curves(
     if output is not None:
         check_output(output, inputs=options.market_files(market))
     if plot is not None:
-        check_destination(plot, _PICTURES)
+        check_destination(plot, PICTURES)
     with reporting() as progress:
         table = read_market(market).curves(progress=progress)
     if plot is not None:

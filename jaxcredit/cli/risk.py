@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from jaxcredit.cli import options
-from jaxcredit.cli.curves import _PICTURES
+from jaxcredit.cli.curves import PICTURES
 from jaxcredit.cli.exits import exit_if_failed
 from jaxcredit.cli.progress import reporting
 from jaxcredit.cli.terminal import Column, show, tell
@@ -54,7 +54,7 @@ def risk(
     if output is not None:
         check_output(output, inputs=[trades, *options.market_files(market)])
     if plot is not None:
-        check_destination(plot, _PICTURES)
+        check_destination(plot, PICTURES)
     with reporting() as progress:
         today = read_market(market)
         table = sensitivities(

@@ -8,7 +8,7 @@ from jaxcredit.claims.leg import Exposure
 from jaxcredit.curves.risky import IssuerCurves
 from jaxcredit.engines import projection, rights
 from jaxcredit.engines.projection import Projection
-from jaxcredit.lattice.events import Stops
+from jaxcredit.lattice.events import Occasions, Stops
 from jaxcredit.lattice.fit import Fit
 from jaxcredit.lattice.geometry import HAZARD, Geometry
 from jaxcredit.lattice.grid import Grid, Scheme
@@ -40,7 +40,9 @@ def fit_for(
     return fit_to_curves(geometry, [curves.curve(exposure)])
 
 
-def premium(option: Option, curves: IssuerCurves, fitted: Fit) -> Float[Array, ""]:
+def premium(
+    option: Option, curves: IssuerCurves, fitted: Fit, *, adjoint: bool = True
+) -> Float[Array, ""]:
     """What the rights add to the leg, on a lattice fitted to the leg's curve."""
     geometry = fitted.lattice.geometry
     edges, lognormal = geometry.grid.edges, geometry.is_lognormal(HAZARD)
@@ -76,13 +78,13 @@ def premium(option: Option, curves: IssuerCurves, fitted: Fit) -> Float[Array, "
             elapsed=ratio(offer.times - edges[:-1], jnp.diff(edges)).T,
             party=jnp.broadcast_to(right.party, cash.shape[1:]),
         )
-        events.append(offer.event(stops))
+        events.append(Occasions(offer.active, offer.event(stops)))
         cut += count
 
     loss = span_losses(geometry.grid, [leg.curve for leg in legs])
-    added = rollback(fitted.lattice, Payoff(amounts[0], loss, tuple(events))) - legs[0].curve.value(
-        main
-    )
+    added = rollback(
+        fitted.lattice, Payoff(amounts[0], loss, tuple(events)), adjoint=adjoint
+    ) - legs[0].curve.value(main)
     if len(option.rights) > 1:
         return added
     # A lone right cannot hurt its owner, though negative weights may have it so by a hair.

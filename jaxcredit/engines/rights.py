@@ -21,6 +21,7 @@ class Offer(NamedTuple):
     """Times in each span at which a right might be used, and the event that chooses among them."""
 
     right: Right
+    active: Array
     times: Float[Array, "times spans"]
     cash: Float[Array, "times spans"]
     event: Callable[[Stops], Event]
@@ -65,7 +66,7 @@ def _dates(right: Right, geometry: Geometry) -> Offer:
         jnp.full(active.shape, geometry.correlation),
         smooth * maturity.ravel(),
     )
-    return Offer(right, times, cash[index], lambda stops: Exercise(active, stops, *shape))
+    return Offer(right, active, times, cash[index], lambda stops: Exercise(stops, *shape))
 
 
 def _windows(right: Right, geometry: Geometry) -> Offer:
@@ -90,5 +91,5 @@ def _windows(right: Right, geometry: Geometry) -> Offer:
     carried = jnp.where(is_open[0], cash[0], cash[1])
     times, cash = jnp.stack([now, now, edges[:-1], edges[1:]]), jnp.stack([*cash, carried, carried])
     return Offer(
-        right, times, cash, lambda stops: Window(is_open[0] | is_open[1], stops, weights, length)
+        right, is_open[0] | is_open[1], times, cash, lambda stops: Window(stops, weights, length)
     )

@@ -8,24 +8,22 @@ is worked out again, so memory is the slices times the nodes.
 
 from typing import Any, NamedTuple
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float
 
 from jaxcredit.lattice import branching
-from jaxcredit.lattice.events import Event, adjusted
-from jaxcredit.lattice.spans import Passage, Span
+from jaxcredit.lattice.events import adjusted, happen
 from jaxcredit.lattice.sweep import Branches, Values, inside, join, surround
+from jaxcredit.numerics.fusion import Packed
 
 
 class Slice(NamedTuple):
     """What happens at a slice. In a rollback every array leads with the stages and slices."""
 
-    passage: Passage
-    span: Span
-    events: tuple[Event, ...]
+    passage: Packed
+    events: tuple[Packed, ...]
 
 
 class Trace(NamedTuple):
@@ -35,27 +33,29 @@ class Trace(NamedTuple):
     later: Float[Array, "stages slices legs rates hazards"]  # those at the end of each span
 
 
-def gradient(branches: Branches, slices: Slice, trace: Trace) -> tuple[Branches, Slice]:
+def gradient(
+    branches: Branches, slices: Slice, active: tuple[Array, ...], trace: Trace
+) -> tuple[Branches, Slice]:
     """The derivative of today's value by every float in `branches` and `slices`."""
     origin = branches.origin(trace.first.shape[1]).at[1:].set(0.0)
     halo = branches.halo(origin)
 
     def stage(prices: Values, this: Any) -> tuple[Values, Any]:
-        own, (ahead, arriving), slices, trace = this
+        own, (ahead, arriving), slices, active, trace = this
         prices, by_join = _across_join(own, prices, trace.first)
         shared = branching.joint(ahead[0][0], ahead[1][0])
 
         def step(carry: Any, this: Any) -> tuple[Any, Any]:
             prices, left, values_halo, by_weights = carry
-            here, later, bands = this
-            values, prices, by_slice = _across_span(here, later, prices)
+            here, active, later, bands = this
+            values, prices, by_slice = _across_span(here, active, later, prices)
             values_halo = surround(values_halo, values)
             # The step into this slice gains the state prices it left times the values it reached.
             gains = [
                 jnp.sum(inside(left, prices) * child, axis=0)
                 for child in branching.children_of(shared, values_halo)
             ]
-            left = surround(left, here.passage.carry(prices))
+            left = surround(left, here.passage.unpack().carry(prices))
             if bands is None:
                 by_weights = [total + gain for total, gain in zip(by_weights, gains, strict=True)]
                 return (branching.expect(shared, left), left, values_halo, by_weights), (
@@ -68,7 +68,7 @@ def gradient(branches: Branches, slices: Slice, trace: Trace) -> tuple[Branches,
         nothing = [jnp.zeros_like(prices[0])] * (
             shared.shape[0] * shared.shape[1] * branches.is_steady
         )
-        steps = (slices, trace.later, None if branches.is_steady else (ahead, arriving))
+        steps = (slices, active, trace.later, None if branches.is_steady else (ahead, arriving))
         (_, left, _, by_weights), (by_slices, by_bands) = lax.scan(
             step, (prices, halo, halo, nothing), steps
         )
@@ -80,7 +80,7 @@ def gradient(branches: Branches, slices: Slice, trace: Trace) -> tuple[Branches,
         )
 
     bands = branches.directed(forward=True), branches.directed(forward=False)
-    return lax.scan(stage, origin, (branches, bands, slices, trace))[1]
+    return lax.scan(stage, origin, (branches, bands, slices, active, trace))[1]
 
 
 def _across_join(
@@ -92,40 +92,35 @@ def _across_join(
     return prices, (rate, hazard)
 
 
-def _across_span(here: Slice, later: Values, prices: Values) -> tuple[Values, Values, Slice]:
+def _across_span(
+    here: Slice, active: tuple[Array, ...], later: Values, prices: Values
+) -> tuple[Values, Values, Slice]:
     """The values at the start of the span, the state prices that its events leave, and gradients."""
-    values = here.passage.apply(later)
-    by_span, by_events = jax.tree.map(jnp.zeros_like, here.span), []
+    passage = here.passage.unpack()
     # Each event sees the values that those before it leave, and state prices meet the last first.
-    seen = [values]
-    for event in here.events[:-1]:
-        seen.append(adjusted(seen[-1], here.span, (event,)))
-    results = []
-    for event, before in reversed(list(zip(here.events, seen, strict=False))):
-        after, prices, by_span, by_event = lax.cond(
-            event.active, _through, _past, event, before, here.span, prices, by_span
+    seen = [passage.apply(later)]
+    for k, event in enumerate(here.events[:-1]):
+        seen.append(adjusted(seen[-1], active[k], event))
+    values, by_events = seen[0], list(here.events)
+    for k in reversed(range(len(by_events))):
+        after, by_events[k], prices = lax.cond(
+            active[k], _through, _past, here.events[k], seen[k], prices
         )
-        results.append(after)
-        by_events.insert(0, by_event)
-    by_slice = Slice(here.passage.sensitivities(prices, later), by_span, tuple(by_events))
-    return results[0] if results else values, prices, by_slice
-
-
-def _through(event: Event, values: Values, span: Span, prices: Values, by_span: Span) -> tuple:
-    after, pull = eqx.filter_vjp(
-        lambda event, values, span: event.apply(values, span), event, values, span
-    )
-    by_event, prices, more = pull(prices)
-    return after, prices, jax.tree.map(jnp.add, by_span, more), by_event
-
-
-def _past(event: Event, values: Values, span: Span, prices: Values, by_span: Span) -> tuple:
+        values = after if k == len(by_events) - 1 else values
     return (
         values,
         prices,
-        by_span,
-        jax.tree.map(jnp.zeros_like, eqx.filter(event, eqx.is_inexact_array)),
+        Slice(Packed.of(passage.sensitivities(prices, later), 0), tuple(by_events)),
     )
+
+
+def _through(event: Packed, values: Values, prices: Values) -> tuple[Values, Packed, Values]:
+    after, pull = jax.vjp(happen, event, values)
+    return after, *pull(prices)
+
+
+def _past(event: Packed, values: Values, prices: Values) -> tuple[Values, Packed, Values]:
+    return values, jax.tree.map(jnp.zeros_like, event), prices
 
 
 def _by_bands(bands: tuple[Array, Array], by_weights: list[Array]) -> tuple[Array, Array]:

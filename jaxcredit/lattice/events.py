@@ -1,6 +1,7 @@
 """What can happen to the values at a slice, besides discounting."""
 
 import abc
+from typing import NamedTuple
 
 import equinox as eqx
 import jax.numpy as jnp
@@ -10,27 +11,33 @@ from jaxtyping import Array, Bool, Float
 from jaxcredit.lattice.smoothing import continuous_gain, positive_part
 from jaxcredit.lattice.spans import Span
 from jaxcredit.lattice.sweep import Values
+from jaxcredit.numerics.fusion import Packed, stored
 
 
 class Event(eqx.Module):
-    """An adjustment of the values at the start of a span. Every array leads with the spans."""
-
-    active: Bool[Array, ""]
+    """An adjustment of the values at the start of a span."""
 
     @abc.abstractmethod
     def apply(self, values: Values, span: Span) -> Values:
         """The values with the event taken into account."""
 
 
-def adjusted(values: Values, span: Span, events: tuple[Event, ...]) -> Values:
-    """The values after the events that are active."""
-    for event in events:
-        values = lax.cond(event.active, type(event).apply, _unchanged, event, values, span)
-    return values
+class Occasions(NamedTuple):
+    """The spans in which an event happens, and the event with a leading axis of all the spans."""
+
+    active: Bool[Array, " spans"]
+    event: Event
 
 
-def _unchanged(event: Event, values: Values, span: Span) -> Values:
-    return values
+def happen(packed: Packed, values: Values) -> Values:
+    """Apply an event that was packed together with its span."""
+    event, span = packed.unpack()
+    return event.apply(values, span)
+
+
+def adjusted(values: Values, active: Array, packed: Packed) -> Values:
+    """The values after an event, if it is active."""
+    return lax.cond(active, happen, lambda _, values: values, packed, values)
 
 
 class Stops(eqx.Module):
@@ -70,7 +77,7 @@ class Exercise(Event):
 
     def apply(self, values: Values, span: Span) -> Values:
         first, last = (self.stops.gain(k, values, span) for k in range(2))
-        better = jnp.where(first > last, first, last)
+        better = stored(jnp.where(first > last, first, last))
         return self.stops.credit(
             values, positive_part(better, self.moments, self.correlation, self.maturity)
         )
@@ -94,5 +101,6 @@ class Window(Event):
             * self.length
             * (stops.value(2, values, span) - stops.value(3, values, span))
         )
-        early, late = (continuous_gain(stops.gain(k, values, span), carry) for k in range(2))
+        carry, *gains = stored((carry, *(stops.gain(k, values, span) for k in range(2))))
+        early, late = (continuous_gain(gain, carry) for gain in gains)
         return stops.credit(values, self.weights[0] * early + self.weights[1] * late)

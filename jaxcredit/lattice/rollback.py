@@ -2,15 +2,15 @@
 
 from typing import NamedTuple
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from jaxcredit.lattice.adjoint import Slice, Trace, gradient
-from jaxcredit.lattice.events import Event, adjusted
+from jaxcredit.lattice.events import Occasions, adjusted
 from jaxcredit.lattice.fit import Lattice
 from jaxcredit.lattice.sweep import Branches, Values, sweep
+from jaxcredit.numerics.fusion import Packed
 
 
 class Payoff(NamedTuple):
@@ -18,49 +18,54 @@ class Payoff(NamedTuple):
 
     amounts: Float[Array, "spans legs 4"]
     loss: Float[Array, "spans legs"]
-    events: tuple[Event, ...]
+    events: tuple[Occasions, ...]
 
 
-def rollback(lattice: Lattice, payoff: Payoff) -> Float[Array, ""]:
-    """Today's value of the first leg. Every derivative of it goes through the adjoint."""
+def rollback(lattice: Lattice, payoff: Payoff, *, adjoint: bool = True) -> Float[Array, ""]:
+    """Today's value of the first leg. Its derivatives go through the `adjoint` if that is set."""
     shape = lattice.geometry.grid.shape
     amounts, events = jax.tree.map(
         lambda x: x.reshape(*shape, *x.shape[1:]), (payoff.amounts, payoff.events)
     )
     spans = lattice.spans(payoff.loss)
-    return _value(lattice.geometry.branches(), Slice(spans.passage(amounts), spans, events))
+    slices = Slice(
+        Packed.of(spans.passage(amounts), 2),
+        tuple(Packed.of((event, spans), 2) for _, event in events),
+    )
+    inputs = lattice.geometry.branches(), slices, tuple(active for active, _ in events)
+    return _value(*inputs) if adjoint else _roll(*inputs)[0]
 
 
-def _roll(branches: Branches, slices: Slice) -> tuple[Float[Array, ""], Trace]:
-    def visit(later: Values, this: Slice) -> tuple[Values, Values]:
-        return adjusted(this.passage.apply(later), this.span, this.events), later
+def _roll(
+    branches: Branches, slices: Slice, active: tuple[Array, ...]
+) -> tuple[Float[Array, ""], Trace]:
+    def visit(later: Values, this: tuple[Slice, tuple[Array, ...]]) -> tuple[Values, Values]:
+        here, active = this
+        values = here.passage.unpack().apply(later)
+        for is_active, event in zip(active, here.events, strict=True):
+            values = adjusted(values, is_active, event)
+        return values, later
 
-    nothing = jnp.zeros_like(branches.origin(slices.passage.start.shape[-1]))
-    trace = Trace(*sweep(branches, nothing, visit, slices, forward=False))
+    nothing = jnp.zeros_like(branches.origin(slices.passage.shapes[0][0]))
+    trace = Trace(*sweep(branches, nothing, visit, (slices, active), forward=False))
     return trace.first[0, 0, nothing.shape[1] // 2, nothing.shape[2] // 2], trace
 
 
 @jax.custom_jvp
-def _value(branches: Branches, slices: Slice) -> Float[Array, ""]:
-    return _roll(branches, slices)[0]
+def _value(branches: Branches, slices: Slice, active: tuple[Array, ...]) -> Float[Array, ""]:
+    return _roll(branches, slices, active)[0]
 
 
 @_value.defjvp
-def _value_jvp(
-    primals: tuple[Branches, Slice], tangents: tuple[Branches, Slice]
-) -> tuple[Array, Array]:
+def _value_jvp(primals: tuple, tangents: tuple) -> tuple[Array, Array]:
     """The tangent is the gradient times the inputs' tangents.
 
     That is linear, so reverse mode transposes it for nothing. Forward mode works out the gradient
     once for all its directions, and higher derivatives differentiate the adjoint itself.
     """
-    value, trace = _roll(*primals)
-    pairs = zip(
-        jax.tree.leaves(gradient(*primals, trace)),
-        jax.tree.leaves(eqx.filter(tangents, jax.tree.map(eqx.is_inexact_array, primals))),
-        strict=True,
+    branches, slices, active = primals
+    value, trace = _roll(branches, slices, active)
+    products = jax.tree.map(
+        jnp.vdot, gradient(branches, slices, active, trace), tuple(tangents[:2])
     )
-    return value, jnp.dot(
-        *(jnp.concatenate([x.ravel() for x in side]) for side in zip(*pairs, strict=True)),
-        precision="highest",
-    )
+    return value, jax.tree.reduce(jnp.add, products)

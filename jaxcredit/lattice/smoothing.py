@@ -12,6 +12,8 @@ import numpy as np
 from jaxtyping import Array, Float
 from numpy.polynomial import Polynomial
 
+from jaxcredit.numerics.fusion import stored
+
 _POWER = 8  # the kernel starts from (1 - u^2)^8 on [-1, 1]
 # In nodes. The kernel's Fourier transform is that of a Bessel function, and this puts its first
 # zero (12.79) at the frequency of the nodes, so their positions leave no trace in the price.
@@ -50,29 +52,32 @@ def positive_part(
     `moments` are the two variances and the covariance in nodes. At `maturity` zero the kernel is
     as wide as that move, and at one it hides the nodes.
     """
-    x, y, xx, xy, yy = _derivatives(z)
+    z, x, y, xx, xy, yy = stored((z, *_derivatives(z)))
     # Between frequent exercise dates z bends within a node or two, so the distance to the boundary
     # and the slope there come from a parabola along the gradient.
     steepness = x**2 + y**2 + _TINY
     nxx, nxy, nyy = (product * (1 / steepness) for product in (x**2, x * y, y**2))
     squared_slope = steepness - 2 * z * (nxx * xx + 2 * nxy * xy + nyy * yy)
-    slope = jnp.sqrt(jnp.where(squared_slope > 0, squared_slope, 0.0) + _TINY)
 
     # Along a diagonal the nodes lie closer, unless correlation keeps the moves on that diagonal.
     variance = moments[0] * nxx + moments[1] * nyy + 2 * moments[2] * nxy
     hiding = maturity * _REACH**2 * (1 - 2 * nxy**2) * (1 + correlation * nxy)
+    steepness, squared_slope, variance, hiding = stored(
+        (steepness, squared_slope, variance, hiding)
+    )
+
+    slope = jnp.sqrt(jnp.where(squared_slope > 0, squared_slope, 0.0) + _TINY)
     squared_width = jnp.maximum(hiding, variance / _SECOND) + _TINY
     inverse = 1 / jnp.sqrt(squared_width)
     u = 2 * z * inverse / (jnp.sqrt(steepness) + slope)
     inside = (jnp.abs(u) < 1) & (squared_slope > 0)
-    u = jnp.where(inside, u, 0.0)
+    u, scale = (jnp.where(inside, x, 0.0) for x in (u, slope * squared_width * inverse))
+    u, v, scale = stored((u, variance * inverse**2, scale))
 
-    v = variance * inverse**2
     a = (v - _SECOND) / 2
     b = (3 * v**2 - _FOURTH - 12 * _SECOND * a) / 24
     even = _horner(_PARTS[0], u**2) + a * _horner(_PARTS[1], u**2) + b * _horner(_PARTS[2], u**2)
-    excess = slope * squared_width * inverse * (even - jnp.where(z > 0, u, -u) / 2)
-    return jnp.where(z > 0, z, 0.0) + jnp.where(inside, excess, 0.0)
+    return jnp.where(z > 0, z, 0.0) + scale * (even - jnp.where(z > 0, u, -u) / 2)
 
 
 def _derivatives(z: Array) -> tuple[Array, ...]:

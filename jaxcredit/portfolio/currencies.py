@@ -38,7 +38,7 @@ TOLERANCE = 1e-11  # on the price of a quoted contract, per unit notional
 RATE_COLUMNS = ("currency", "instrument", "tenor", "quote")
 DISCOUNT = Kernel(bootstrap_discount, 1, 16, "Building discount curves")
 _SETTINGS = ("dynamics", "mean_reversion", "volatility")
-_DISCOUNT_FACTOR = Number(1e-12, 2)
+DISCOUNT_FACTOR = Number(1e-12, 2)
 
 
 class CurrencyCode(Text):
@@ -83,7 +83,7 @@ def parse_currencies(
     day_counts = table.parse("day_count", DAY_COUNT).values
     quotes = np.zeros(len(table))
     for cell, rows in (
-        (_DISCOUNT_FACTOR, everything[instruments == "discount"]),
+        (DISCOUNT_FACTOR, everything[instruments == "discount"]),
         (RATE, everything[instruments != "discount"]),
     ):
         quotes[rows] = table.parse("quote", cell, rows, required=True).values

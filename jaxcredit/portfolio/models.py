@@ -27,6 +27,13 @@ def _curves(model: Model, method: str, settings: Settings) -> IssuerCurves:
 _CURVES = Kernel(_curves, 1, 64, "Fitting models")
 
 
+def curve_options(method: str, settings: Settings) -> tuple[str, Settings]:
+    """The arguments of `curves_by`, without the settings that this engine's curves ignore."""
+    return method, Settings() if method == "curve" else Settings(
+        "auto", settings.steps, settings.scheme
+    )
+
+
 class Models:
     """Results have a row for every member of the family; only those asked for are filled."""
 
@@ -48,7 +55,7 @@ class Models:
             inputs = Gather(rates, same.ravel()), Gather(parameters, rows), Gather(contracts, rows)
             return run(_BOOTSTRAP, *inputs, progress=progress)
 
-        built = self._fill("built", members, build)
+        built = self.kept("built", members, build)
         unsolved = ~(np.abs(built.credit_residuals[members]) < TOLERANCE)
         negative = built.model.hazard.rates[members] < -TOLERANCE
         errors = [""] * len(members)
@@ -63,17 +70,15 @@ class Models:
     ) -> IssuerCurves:
         """The curves of an engine."""
         model = self.built(members, progress)[0].model
-        options = (
-            method,
-            Settings() if method == "curve" else Settings("auto", settings.steps, settings.scheme),
-        )
-        return self._fill(
+        options = curve_options(method, settings)
+        return self.kept(
             options,
             members,
             lambda rows: run(_CURVES, Gather(model, rows), options=options, progress=progress),
         )
 
-    def _fill(self, key: Hashable, members: Rows, compute: Callable[[Rows], Any]) -> Any:
+    def kept(self, key: Hashable, members: Rows, compute: Callable[[Rows], Any]) -> Any:
+        """What `compute` gives for `members`. It is asked only for those not kept under `key`."""
         size = len(self.family.issuers)
         kept, done = self._kept.get(key, (None, np.zeros(size, dtype=bool)))
         missing = np.unique(members[~done[members]])

@@ -1,6 +1,7 @@
 """Price a book: each distinct leg, lattice and option once."""
 
-from typing import TYPE_CHECKING, NamedTuple
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import jax
 import numpy as np
@@ -15,10 +16,9 @@ from jaxcredit.engines.routes import Route, choose_route
 from jaxcredit.engines.settings import Engine, Settings
 from jaxcredit.instruments.base import Priced
 from jaxcredit.lattice.grid import Scheme
-from jaxcredit.models.model import Factors
 from jaxcredit.portfolio.book import Batch, Book
 from jaxcredit.portfolio.market import Market
-from jaxcredit.portfolio.models import Models
+from jaxcredit.portfolio.models import Models, curve_options
 from jaxcredit.portfolio.results import Results
 from jaxcredit.portfolio.runner import Gather, Kernel, Progress, run, take
 from jaxcredit.tables.grouping import distinct_rows
@@ -32,8 +32,9 @@ def _leg_value(leg: Leg, curves: IssuerCurves) -> jax.Array:
 
 
 _IN_CACHE = 16_384  # trades whose results are worked out at once
+_AT_ONCE = 4096  # options whose lattices are kept at once
 _LEGS = Kernel(_leg_value, 32, 16, "Pricing legs")
-_FITS = Kernel(lattice.fit_for, 1, 64, "Fitting lattices")
+FITS = Kernel(lattice.fit_for, 1, 64, "Fitting lattices")
 _OPTIONS = Kernel(lattice.premium, 1, 64, "Rolling back")
 
 
@@ -43,6 +44,36 @@ class Jobs(NamedTuple):
     contract: np.ndarray
     member: np.ndarray
     of_trade: np.ndarray
+
+
+class Work(NamedTuple):
+    """A family's models, and how to run on them."""
+
+    models: Models
+    settings: Settings
+    progress: Progress | None
+
+    def curves(self, members: np.ndarray, method: str) -> IssuerCurves:
+        """The family's curves on an engine, filled for `members`."""
+        return self.models.curves(members, method, self.settings, self.progress)
+
+    def curve_options(self, method: str) -> tuple[str, Settings]:
+        """The static arguments of a kernel that builds those curves."""
+        return curve_options(method, self.settings)
+
+    def run(self, kernel: Kernel, *arguments: Gather, options: tuple = ()) -> Any:
+        """Run a kernel and report its progress."""
+        return run(kernel, *arguments, options=options, progress=self.progress)
+
+
+class Lattices(NamedTuple):
+    """Some jobs with options, and the distinct lattices that they need."""
+
+    jobs: np.ndarray
+    trades: tuple[Gather, Gather]  # each job's option and curves
+    lattice: np.ndarray  # each job's
+    inputs: tuple[Gather, Gather, Gather]  # of `FITS`, for each lattice
+    options: tuple
 
 
 def price(
@@ -111,18 +142,18 @@ def job_values(
     progress: Progress | None,
 ) -> tuple[Floats, Floats]:
     """For each job, the value of each leg and what the option adds."""
-    legs = np.zeros((len(jobs.member), len(claim.legs)))
+    work = Work(models, settings, progress)
+    legs, premium = np.zeros((len(jobs.member), len(claim.legs))), np.zeros(len(jobs.member))
     for k, leg in enumerate(claim.legs):
-        curves = models.curves(jobs.member, route.legs, settings, progress)
-        legs[:, k] = run(
-            _LEGS, Gather(leg, jobs.contract), Gather(curves, jobs.member), progress=progress
-        )
-    if claim.option is None or route.option is None:
-        return legs, np.zeros(len(legs))
-    curves = models.curves(jobs.member, route.option, settings, progress)
-    return legs, option_values(
-        claim.option, jobs, models.family.parameters.factors, curves, settings, progress
-    )
+        curves = work.curves(jobs.member, route.legs)
+        legs[:, k] = work.run(_LEGS, Gather(leg, jobs.contract), Gather(curves, jobs.member))
+    if claim.option is not None and route.option is not None:
+        for part in shared_lattices(
+            work, claim.option, jobs, work.curves(jobs.member, route.option)
+        ):
+            fits = work.run(FITS, *part.inputs, options=part.options)
+            premium[part.jobs] = work.run(_OPTIONS, *part.trades, Gather(fits, part.lattice))
+    return legs, premium
 
 
 def _price_batch(
@@ -159,40 +190,27 @@ def _price_batch(
         results.record(rows, route.engine, measures)
 
 
-def option_values(
-    option: Option,
-    jobs: Jobs,
-    factors: Factors,
-    curves: IssuerCurves,
-    settings: Settings,
-    progress: Progress | None,
-) -> Floats:
-    """The value of each job's option. Jobs on one issuer and grid share a lattice."""
-    values = np.zeros(len(jobs.member))
-    for plan in plan_grids(option, factors, settings):
-        chosen = np.flatnonzero(plan.trades[jobs.contract])
-        if not chosen.size:
-            continue
-        contract, member = jobs.contract[chosen], jobs.member[chosen]
-        first, shared = distinct_rows(
-            np.unique(plan.ends, axis=0, return_inverse=True)[1].ravel()[contract], member
-        )
-        lattices = (
-            Gather(factors, member[first]),
-            Gather(curves, member[first]),
-            Gather(plan.ends, contract[first]),
-        )
-        fits = run(
-            _FITS,
-            *lattices,
-            options=(lattice.exposure(option, curves), plan.steps, settings.scheme),
-            progress=progress,
-        )
-        values[chosen] = run(
-            _OPTIONS,
-            Gather(option, contract),
-            Gather(curves, member),
-            Gather(fits, shared),
-            progress=progress,
-        )
-    return values
+def shared_lattices(
+    work: Work, option: Option, jobs: Jobs, curves: IssuerCurves
+) -> Iterator[Lattices]:
+    """The jobs in parts. Jobs on one issuer and grid share a lattice."""
+    factors = work.models.family.parameters.factors
+    for plan in plan_grids(option, factors, work.settings):
+        grid = np.unique(plan.ends, axis=0, return_inverse=True)[1].ravel()
+        planned = np.flatnonzero(plan.trades[jobs.contract])
+        planned = planned[np.argsort(jobs.member[planned], kind="stable")]
+        for start in range(0, planned.size, _AT_ONCE):
+            chosen = planned[start : start + _AT_ONCE]
+            contract, member = jobs.contract[chosen], jobs.member[chosen]
+            first, shared = distinct_rows(grid[contract], member)
+            yield Lattices(
+                chosen,
+                (Gather(option, contract), Gather(curves, member)),
+                shared,
+                (
+                    Gather(factors, member[first]),
+                    Gather(curves, member[first]),
+                    Gather(plan.ends, contract[first]),
+                ),
+                (lattice.exposure(option, curves), plan.steps, work.settings.scheme),
+            )

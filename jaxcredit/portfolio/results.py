@@ -44,6 +44,19 @@ def error_column(errors: Mapping[int, str], size: int) -> "pd.api.extensions.Ext
     return text_column(["", *errors.values()], codes)
 
 
+def trade_columns(book: Book) -> dict[str, Any]:
+    """The columns that say which trade a row is about."""
+    kinds = text_column(book.kinds.distinct, book.kinds.codes)
+    unread = np.flatnonzero((book.kinds.distinct == "")[book.kinds.codes])
+    kinds[unread] = book.table.cells("type").iloc[unread].astype("str").fillna("").to_numpy()
+    return {
+        "id": book.table.cells("id").array.copy(),
+        "type": kinds,
+        "issuer": text_column(book.names.distinct, book.names.codes),
+        "currency": text_column(book.currencies, book.names.codes),
+    }
+
+
 class Results:
     """Collects the measures of a book's trades, batch by batch."""
 
@@ -68,14 +81,8 @@ class Results:
         import pandas as pd
 
         book, table = self._book, self._book.table
-        kinds = text_column(book.kinds.distinct, book.kinds.codes)
-        unread = np.flatnonzero((book.kinds.distinct == "")[book.kinds.codes])
-        kinds[unread] = table.cells("type").iloc[unread].astype("str").fillna("").to_numpy()
         columns: dict[Any, Any] = {
-            "id": table.cells("id").array.copy(),
-            "type": kinds,
-            "issuer": text_column(book.names.distinct, book.names.codes),
-            "currency": text_column(book.currencies, book.names.codes),
+            **trade_columns(book),
             "engine": text_column(self._engines, self._engine),
             **self._measures,
             "error": error_column(table.errors, len(table)),

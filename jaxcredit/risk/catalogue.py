@@ -8,7 +8,7 @@ from jaxcredit.curves.rate_quotes import RATE_INSTRUMENTS
 from jaxcredit.dates.days import Floats, to_day
 from jaxcredit.dates.when import MONTHS, YEARS, Clock, When, parse_time
 from jaxcredit.portfolio.credit_table import QUOTE_CELLS
-from jaxcredit.portfolio.currencies import _DISCOUNT_FACTOR
+from jaxcredit.portfolio.currencies import DISCOUNT_FACTOR
 from jaxcredit.portfolio.dynamics_cells import MEAN_REVERSION, VOLATILITY
 from jaxcredit.portfolio.issuers import CORRELATION, RECOVERY, Family
 from jaxcredit.portfolio.market import Market
@@ -79,7 +79,7 @@ def _ranges(market: Market, family: Family, factor: np.ndarray) -> Floats:
     for name, dynamics in (("rate_volatility", rate), ("credit_volatility", intensity)):
         if dynamics is not None:
             cells[name] = VOLATILITY["lognormal" if dynamics.lognormal else "normal"]
-    choices = [*QUOTE_CELLS, RATE, _DISCOUNT_FACTOR, *cells.values()]
+    choices = [*QUOTE_CELLS, RATE, DISCOUNT_FACTOR, *cells.values()]
     chosen = np.zeros(flatten(family.parameters).shape, dtype=int)
     for number, name in enumerate(cells, len(QUOTE_CELLS) + 2):
         chosen[factor == name] = number

@@ -37,12 +37,12 @@ class Labels(NamedTuple):
 
 def flatten(parameters: Parameters) -> np.ndarray:
     """A family's inputs as one row per issuer."""
-    return np.concatenate([x.reshape(len(x), -1) for x in _inputs(parameters)], axis=1)
+    return np.concatenate([x.reshape(len(x), -1) for x in input_leaves(parameters)], axis=1)
 
 
 def unflatten(parameters: Parameters, inputs: Any) -> Parameters:
     """`parameters` with the inputs of `flatten`, for one issuer or for rows of them."""
-    leaves = _inputs(parameters)
+    leaves = input_leaves(parameters)
     sizes = [int(np.prod(x.shape[inputs.ndim - 1 :])) for x in leaves]
     ends = np.cumsum(sizes)
     parts = iter(
@@ -60,7 +60,7 @@ def _is_steps(x: object) -> bool:
     return isinstance(x, Steps)
 
 
-def _inputs(parameters: Parameters) -> list[Any]:
+def input_leaves(parameters: Any) -> list[Any]:
     return [
         x.values if isinstance(x, Steps) else x
         for x in jax.tree.leaves(parameters, is_leaf=_is_steps)
@@ -112,7 +112,7 @@ def labels(market: Market, family: Family) -> Labels:
         *dynamics("credit", names, factors.intensity),
         ("correlation", names, "", POINT),
     ]
-    shapes = [x.reshape(len(x), -1).shape for x in _inputs(parameters)]
+    shapes = [x.reshape(len(x), -1).shape for x in input_leaves(parameters)]
     columns = (
         np.concatenate(
             [

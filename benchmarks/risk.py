@@ -1,0 +1,58 @@
+"""All first-order sensitivities of the callable book, as a multiple of its pricing."""
+
+import resource
+
+import jax
+
+import jaxcredit as jc
+from benchmarks import books, peers
+from benchmarks.timing import first_and_best, timed, use_cores
+from jaxcredit.risk.labels import INPUT_FACTORS
+
+PEER_GRID = (25, 80, 80)  # the cheapest within 0.1 bp, from `benchmarks.callables`
+
+
+def main():
+    use_cores(1)
+    long_american()
+    issuers = books.callable_issuers()
+    trades = books.callable_trades(issuers)
+    peer, _ = timed(
+        lambda: peers.g2_call_value(
+            next(trades.itertuples()), next(issuers.itertuples()), PEER_GRID
+        ),
+        3,
+    )
+    for quotes in (8, 32):
+        _, pricing, _ = first_and_best(
+            lambda n=quotes: jc.price(trades, books.callable_market(issuers, n)), 2
+        )
+        compiling, seconds, risk = first_and_best(
+            lambda n=quotes: jc.sensitivities(
+                trades, books.callable_market(issuers, n), factors=INPUT_FACTORS
+            ),
+            1,
+        )
+        each = len(risk) / len(trades)
+        print(f"{quotes} quotes a curve, {each:.0f} sensitivities a trade:")
+        print(
+            f"  pricing {pricing:.1f} s, risk {seconds:.1f} s (compiling {compiling:.0f} s), {seconds / pricing:.1f} times pricing"
+        )
+        bumping = peer * (each + 1) * len(trades)
+        print(
+            f"  {bumping / seconds:,.0f} times faster than one QuantLib price for each bump",
+            flush=True,
+        )
+
+
+def long_american():
+    curves = jc.DiscountCurve.flat(0.04), jc.HazardCurve.flat(0.02)
+    model = jc.Model(*curves, jc.Normal(0.05, 0.01), jc.Lognormal(0.1, 0.5), -0.3)
+    bond = jc.Bond(maturity=30, coupon=0.055, calls={1: 100}, exercise="american")
+    jax.block_until_ready(jax.grad(lambda model: jc.value(bond, model, steps=1000))(model))
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
+    print(f"gradient of a 30-year American callable at 1,000 steps: peak memory {peak:.2f} GB")
+
+
+if __name__ == "__main__":
+    main()

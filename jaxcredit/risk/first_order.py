@@ -1,0 +1,146 @@
+"""The derivatives of a batch's trades by every input."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from jaxtyping import Array
+
+from jaxcredit.claims.claim import Option
+from jaxcredit.claims.leg import Exposure, Leg
+from jaxcredit.curves.risky import IssuerCurves
+from jaxcredit.dates.days import Floats
+from jaxcredit.engines import lattice
+from jaxcredit.engines.routes import Route
+from jaxcredit.lattice.fit import Fit
+from jaxcredit.lattice.grid import Scheme
+from jaxcredit.models.model import Factors
+from jaxcredit.portfolio.book import Batch
+from jaxcredit.portfolio.pricing import FITS, Jobs, Work, shared_lattices
+from jaxcredit.portfolio.runner import Gather, Kernel, take
+from jaxcredit.risk.curve_space import JACOBIANS, Vector, as_vector, from_vector
+from jaxcredit.risk.labels import flatten, input_leaves
+from jaxcredit.tables.grouping import groups
+
+_GROUP = 32  # trades on one lattice that share the work of differentiating its fit
+
+
+def _leg_gradient(leg: Leg, curves: IssuerCurves) -> tuple[Array, Vector]:
+    return jax.value_and_grad(lambda vector: from_vector(curves, vector).value(leg))(
+        as_vector(curves)
+    )
+
+
+def _option_gradient(
+    option: Option, curves: IssuerCurves, fitted: Fit
+) -> tuple[Array, tuple[Vector, Fit]]:
+    def premium(vector: Vector, fitted: Fit) -> Array:
+        return lattice.premium(option, from_vector(curves, vector), fitted)
+
+    return jax.value_and_grad(premium, (0, 1))(as_vector(curves), fitted)
+
+
+def _through_fit(
+    factors: Factors,
+    curves: IssuerCurves,
+    ends: Array,
+    by_fits: Fit,
+    count: Array,
+    exposure: Exposure,
+    steps: int,
+    scheme: Scheme,
+) -> Array:
+    """For the first `count` gradients by a fit, those by the curves and then by the factors."""
+
+    def fit(vector: Vector, factors: Factors) -> Fit:
+        return lattice.fit_for(factors, from_vector(curves, vector), ends, exposure, steps, scheme)
+
+    pull = jax.vjp(fit, as_vector(curves), factors)[1]
+
+    def one(k: Array, rows: Array) -> Array:
+        by_curves, by_factors = pull(take(by_fits, k))
+        return rows.at[k].set(
+            jnp.concatenate([by_curves, *map(jnp.ravel, input_leaves(by_factors))])
+        )
+
+    size = as_vector(curves).size + sum(leaf.size for leaf in input_leaves(factors))
+    return lax.fori_loop(0, count, one, jnp.zeros((_GROUP, size)))
+
+
+_LEGS = Kernel(_leg_gradient, 16, 16, "Differentiating legs")
+_OPTIONS = Kernel(_option_gradient, 1, 64, "Differentiating rollbacks")
+_FITS = Kernel(_through_fit, 1, 16, "Differentiating lattices")
+
+
+def gradients(work: Work, batch: Batch, jobs: Jobs, route: Route) -> tuple[Floats, Floats, Floats]:
+    """Each trade's legs, its option's value, and its derivative by each input, per unit bought."""
+    legs = np.zeros(batch.weights.shape)
+    total = np.zeros((len(batch.rows), flatten(work.models.family.parameters).shape[1]))
+    for k, leg in enumerate(batch.claim.legs):
+        curves = work.curves(jobs.member, route.legs)
+        values, by_curves = work.run(_LEGS, Gather(leg, jobs.contract), Gather(curves, jobs.member))
+        legs[:, k] = values[jobs.of_trade]
+        total += (
+            batch.weights[:, k, None]
+            * _by_inputs(work, by_curves, jobs.member, route.legs)[jobs.of_trade]
+        )
+    if batch.claim.option is None or route.option is None:
+        return legs, np.zeros(len(legs)), total
+    premium, by_inputs = _option_gradients(work, batch.claim.option, jobs, route.option)
+    return legs, premium[jobs.of_trade], total + by_inputs[jobs.of_trade]
+
+
+def _option_gradients(work: Work, option: Option, jobs: Jobs, method: str) -> tuple[Floats, Floats]:
+    curves = work.curves(jobs.member, method)
+    premium, found = np.zeros(len(jobs.member)), None
+    for part in shared_lattices(work, option, jobs, curves):
+        fits = work.run(FITS, *part.inputs, options=part.options)
+        premium[part.jobs], (direct, by_fits) = work.run(
+            _OPTIONS, *part.trades, Gather(fits, part.lattice)
+        )
+
+        sets = [
+            each[k : k + _GROUP]
+            for each in groups(part.lattice)
+            for k in range(0, len(each), _GROUP)
+        ]
+        counts = np.array([len(each) for each in sets])
+        used = np.arange(_GROUP) < counts[:, None]
+        slots = np.zeros(used.shape, dtype=int)
+        slots[used] = np.concatenate(sets)
+        inputs = (Gather(tree, rows[part.lattice[slots[:, 0]]]) for tree, rows in part.inputs)
+        pulled = work.run(
+            _FITS,
+            *inputs,
+            Gather(by_fits, slots),
+            Gather(counts, np.arange(len(sets))),
+            options=part.options,
+        )[used]
+        pulled[:, : direct.shape[1]] += direct[slots[used]]
+
+        by_inputs = _by_inputs(
+            work, pulled[:, : direct.shape[1]], jobs.member[part.jobs[slots[used]]], method
+        )
+        by_inputs[:, direct.shape[1] - pulled.shape[1] :] += pulled[
+            :, direct.shape[1] :
+        ]  # the factors come last
+        found = np.zeros((len(premium), by_inputs.shape[1])) if found is None else found
+        found[part.jobs[slots[used]]] = by_inputs
+    assert found is not None
+    return premium, found
+
+
+def _by_inputs(work: Work, by_curves: Floats, members: np.ndarray, method: str) -> Floats:
+    """Gradients by an engine's curves, chained with the Jacobians of their issuers."""
+    family = work.models.family
+    inputs, options = flatten(family.parameters), work.curve_options(method)
+
+    def compute(rows: np.ndarray) -> Floats:
+        arguments = (Gather(tree, rows) for tree in (inputs, family.parameters, family.contracts))
+        return work.run(JACOBIANS, *arguments, options=options)
+
+    jacobians = work.models.kept(("jacobian", options), members, compute)
+    chained = np.empty((len(members), inputs.shape[1]))
+    for rows in groups(members):
+        chained[rows] = by_curves[rows] @ jacobians[members[rows[0]]]
+    return chained

@@ -1,0 +1,115 @@
+"""First and second derivatives of a batch's trades along one move of the market."""
+
+from collections.abc import Callable
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+from jaxcredit.claims.claim import Option
+from jaxcredit.claims.leg import Leg
+from jaxcredit.curves.risky import IssuerCurves
+from jaxcredit.dates.days import Floats
+from jaxcredit.engines import lattice
+from jaxcredit.engines.routes import Route
+from jaxcredit.models.model import Factors
+from jaxcredit.portfolio.book import Batch
+from jaxcredit.portfolio.pricing import Jobs, Work, shared_lattices
+from jaxcredit.portfolio.runner import Gather, Kernel
+from jaxcredit.risk.curve_space import (
+    PATHS,
+    as_vector,
+    from_vector,
+    rate_direction,
+    two_derivatives,
+)
+from jaxcredit.risk.labels import flatten
+
+Path = Float[Array, "2 size"]  # the first two derivatives of the curves along the move
+Move = Callable[
+    [np.ndarray, str], Floats
+]  # the family's paths on an engine, filled for some members
+
+
+def _along(value: Callable[[IssuerCurves], Array], curves: IssuerCurves, path: Path) -> Array:
+    start = as_vector(curves)
+    return jnp.stack(
+        two_derivatives(
+            lambda x: value(from_vector(curves, start + x * (path[0] + x / 2 * path[1])))
+        )
+    )
+
+
+def _leg(leg: Leg, curves: IssuerCurves, path: Path) -> Array:
+    return _along(lambda moved: moved.value(leg), curves, path)
+
+
+def _option(
+    option: Option, curves: IssuerCurves, factors: Factors, ends: Array, path: Path, *options: Any
+) -> Array:
+    def premium(moved: IssuerCurves) -> Array:
+        # Along one direction, plain forward mode is cheaper than the adjoint.
+        return lattice.premium(
+            option, moved, lattice.fit_for(factors, moved, ends, *options), adjoint=False
+        )
+
+    return _along(premium, curves, path)
+
+
+_LEGS = Kernel(_leg, 16, 16, "Bending legs")
+_OPTIONS = Kernel(_option, 1, 32, "Bending rollbacks")
+
+
+def quote_move(work: Work, factor: str, direction: np.ndarray) -> Move:
+    """The inputs move by `direction`, which has a row per issuer, and the curves are rebuilt."""
+    family = work.models.family
+    trees = (flatten(family.parameters), 1.0 * direction, family.parameters, family.contracts)
+
+    def paths(members: np.ndarray, method: str) -> Floats:
+        options = work.curve_options(method)
+        return work.models.kept(
+            (factor, options),
+            members,
+            lambda rows: work.run(PATHS, *(Gather(tree, rows) for tree in trees), options=options),
+        )
+
+    return paths
+
+
+def zero_rate_move(work: Work) -> Move:
+    """Every zero rate moves alike, and the credit curve stays."""
+
+    def paths(members: np.ndarray, method: str) -> Floats:
+        direction = rate_direction(work.curves(members, method))
+        return np.broadcast_to(
+            [direction, 0 * direction], (len(work.models.family.issuers), 2, direction.size)
+        )
+
+    return paths
+
+
+def derivatives(work: Work, batch: Batch, jobs: Jobs, route: Route, move: Move) -> Floats:
+    """Each trade's two derivatives along the move, per unit bought."""
+    total = np.zeros((len(batch.rows), 2))
+    for k, leg in enumerate(batch.claim.legs):
+        along = (
+            Gather(tree, jobs.member)
+            for tree in (work.curves(jobs.member, route.legs), move(jobs.member, route.legs))
+        )
+        total += (
+            batch.weights[:, k, None]
+            * work.run(_LEGS, Gather(leg, jobs.contract), *along)[jobs.of_trade]
+        )
+    if batch.claim.option is None or route.option is None:
+        return total
+    found, paths = np.zeros((len(jobs.member), 2)), move(jobs.member, route.option)
+    for part in shared_lattices(
+        work, batch.claim.option, jobs, work.curves(jobs.member, route.option)
+    ):
+        factors, _, ends = (Gather(tree, rows[part.lattice]) for tree, rows in part.inputs)
+        path = Gather(paths, jobs.member[part.jobs])
+        found[part.jobs] = work.run(
+            _OPTIONS, *part.trades, factors, ends, path, options=part.options
+        )
+    return total + found[jobs.of_trade]

@@ -1,0 +1,105 @@
+"""Smooth greeks through `jc.value`, and JAX's transforms of them."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pandas as pd
+import pytest
+
+import jaxcredit as jc
+from tests.approx import approx
+
+
+def model(inputs):
+    rate, volatility = inputs
+    curves = jc.DiscountCurve.flat(rate), jc.HazardCurve.flat(0.03)
+    dynamics = jc.Normal(0.15, volatility), jc.Normal(0.1, 0.01)
+    return jc.Model(
+        *curves, *dynamics, -0.3, 0.4, "market_value", "debt", pd.Timestamp("2025-03-12").date()
+    )
+
+
+TODAY = jnp.array([0.04, 0.01])
+
+
+@pytest.fixture(scope="module")
+def greeks():
+    """Delta, vega and gamma of each trade of a book, through the compiled kernels of `sensitivities`."""
+    rates = pd.DataFrame({"currency": ["USD"], "instrument": "zero", "tenor": 30, "quote": 0.04})
+    credit = pd.DataFrame(
+        {"issuer": ["A"], "instrument": "zero_spread", "tenor": 30, "quote": 0.018}
+    )
+    issuers = pd.DataFrame(
+        {"issuer": ["A"], "recovery_model": "market_value", "dynamics": "normal"}
+    )
+    issuers = issuers.assign(mean_reversion=0.1, volatility=0.01, correlation=-0.3)
+    market = jc.Market(
+        "2025-03-12",
+        rates,
+        credit,
+        issuers,
+        {"USD": {"dynamics": "normal", "mean_reversion": 0.15, "volatility": 0.01}},
+    )
+
+    def find(trades, steps=None):
+        trades = trades.assign(id=range(len(trades)), type="bond", issuer="A", notional=1.0)
+        factors = ["rate", "rate_volatility", "rate_gamma"]
+        return jc.sensitivities(trades, market, factors=factors, steps=steps).pivot_table(
+            "value", "id", "factor"
+        )[factors]
+
+    return find
+
+
+@pytest.mark.heavy
+@pytest.mark.parametrize("sweep", ["coupon", "date"])
+def test_greeks_are_smooth_and_converged(greeks, sweep):
+    if sweep == "coupon":
+        trades = pd.DataFrame(
+            {"maturity": 10, "coupon": np.linspace(0.03, 0.09, 200), "calls": "2:100"}
+        )
+    else:
+        dates = pd.date_range("2028-05-26", "2028-07-05").strftime("%Y-%m-%d")
+        trades = pd.DataFrame(
+            {
+                "maturity": "2035-06-15",
+                "coupon": 0.06,
+                "calls": dates + ":100",
+                "exercise": "european",
+            }
+        )
+    found, converged = greeks(trades), greeks(trades, 320)
+    gaps = (found - converged).abs().max() / converged.abs().max()
+    print(gaps)
+    assert (gaps < [0.005, 0.005, 0.05]).all()
+    assert (converged.rate_gamma.abs() > 0).all()
+
+
+def test_derivatives_of_every_order_match_blacks_formula():
+    def closed_form(inputs):
+        rate, volatility = inputs
+        x, y = (v * (1 - np.exp(-5 * a)) / a for v, a in ((volatility, 0.15), (0.006, 0.1)))
+        variance = sum(
+            w * -np.expm1(-3 * a) / a for w, a in ((x * x, 0.3), (y * y, 0.2), (-0.6 * x * y, 0.25))
+        )
+        bond, strike = jnp.exp(-8 * (rate + 0.018)), 0.75 * jnp.exp(-3 * (rate + 0.018))
+        d = jnp.log(bond / strike) / variance**0.5 + variance**0.5 / 2
+        return bond * jax.scipy.stats.norm.cdf(-d) + strike * jax.scipy.stats.norm.cdf(
+            d - variance**0.5
+        )
+
+    def lattice(inputs):
+        return jc.value(
+            jc.Bond(maturity=8, coupon=0, calls={3: 75}, exercise="european"),
+            model(inputs),
+            steps=64,
+        )
+
+    def both(function):
+        return jax.jit(jax.jacfwd(lambda x: (jax.grad(function)(x),) * 2, has_aux=True))(TODAY)
+
+    (hessian, gradient), (exact_hessian, exact_gradient) = both(lattice), both(closed_form)
+    assert gradient == approx(exact_gradient, rel=2e-3)
+    assert np.abs(hessian - exact_hessian).max() < 0.01 * np.abs(exact_hessian).max()
+    assert hessian[0, 1] == approx(hessian[1, 0], rel=1e-8)
+    assert jax.jacfwd(lattice)(TODAY) == approx(gradient, rel=1e-10)
