@@ -36,7 +36,8 @@ def main():
         each = len(risk) / len(trades)
         print(f"{quotes} quotes a curve, {each:.0f} sensitivities a trade:")
         print(
-            f"  pricing {pricing:.1f} s, risk {seconds:.1f} s (compiling {compiling:.0f} s), {seconds / pricing:.1f} times pricing"
+            f"  pricing {pricing:.1f} s, risk {seconds:.1f} s (compiling {compiling:.0f} s), "
+            f"{seconds / pricing:.1f} times pricing"
         )
         bumping = peer * (each + 1) * len(trades)
         print(

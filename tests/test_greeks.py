@@ -5,6 +5,7 @@ import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.interpolate import CubicSpline
 
 import jaxcredit as jc
 from tests.approx import approx
@@ -22,10 +23,8 @@ def model(inputs):
 TODAY = jnp.array([0.04, 0.01])
 
 
-@pytest.fixture(scope="module")
-def greeks():
-    """Delta, vega and gamma of each trade of a book, through the compiled kernels of `sensitivities`."""
-    rates = pd.DataFrame({"currency": ["USD"], "instrument": "zero", "tenor": 30, "quote": 0.04})
+def market(rate=0.04, volatility=0.01):
+    rates = pd.DataFrame({"currency": ["USD"], "instrument": "zero", "tenor": 30, "quote": rate})
     credit = pd.DataFrame(
         {"issuer": ["A"], "instrument": "zero_spread", "tenor": 30, "quote": 0.018}
     )
@@ -33,30 +32,16 @@ def greeks():
         {"issuer": ["A"], "recovery_model": "market_value", "dynamics": "normal"}
     )
     issuers = issuers.assign(mean_reversion=0.1, volatility=0.01, correlation=-0.3)
-    market = jc.Market(
-        "2025-03-12",
-        rates,
-        credit,
-        issuers,
-        {"USD": {"dynamics": "normal", "mean_reversion": 0.15, "volatility": 0.01}},
-    )
-
-    def find(trades, steps=None):
-        trades = trades.assign(id=range(len(trades)), type="bond", issuer="A", notional=1.0)
-        factors = ["rate", "rate_volatility", "rate_gamma"]
-        return jc.sensitivities(trades, market, factors=factors, steps=steps).pivot_table(
-            "value", "id", "factor"
-        )[factors]
-
-    return find
+    dynamics = {"USD": {"dynamics": "normal", "mean_reversion": 0.15, "volatility": volatility}}
+    return jc.Market("2025-03-12", rates, credit, issuers, dynamics)
 
 
 @pytest.mark.heavy
 @pytest.mark.parametrize("sweep", ["coupon", "date"])
-def test_greeks_are_smooth_and_converged(greeks, sweep):
+def test_greeks_are_smooth_and_converged(sweep):
     if sweep == "coupon":
         trades = pd.DataFrame(
-            {"maturity": 10, "coupon": np.linspace(0.03, 0.09, 200), "calls": "2:100"}
+            {"maturity": 10, "coupon": np.linspace(0.03, 0.09, 201), "calls": "2:100"}
         )
     else:
         dates = pd.date_range("2028-05-26", "2028-07-05").strftime("%Y-%m-%d")
@@ -68,11 +53,22 @@ def test_greeks_are_smooth_and_converged(greeks, sweep):
                 "exercise": "european",
             }
         )
-    found, converged = greeks(trades), greeks(trades, 320)
-    gaps = (found - converged).abs().max() / converged.abs().max()
+    trades = trades.assign(id=trades.index, type="bond", issuer="A", notional=1.0)
+    factors = ["rate", "rate_volatility", "rate_gamma"]
+    found = jc.sensitivities(trades, market(), factors=factors).pivot_table(
+        "value", "id", "factor"
+    )[factors]
+
+    # The converged values are smooth, so they come from bumps on a fine grid at every fifth trade.
+    def pv(rate=0.0, volatility=0.0):
+        return jc.price(trades[::5], market(0.04 + rate, 0.01 + volatility), steps=512).pv
+
+    up, down = pv(2e-4), pv(-2e-4)
+    bumps = [(up - down) / 4, (pv(0, 1e-4) - pv(0, -1e-4)) / 2, (up - 2 * pv() + down) / 4]
+    converged = CubicSpline(trades.index[::5], np.transpose(bumps))(trades.index)
+    gaps = (found - converged).abs().max() / np.abs(converged).max(axis=0)
+    assert (gaps < [0.005, 0.005, 0.05]).all(), gaps
     print(gaps)
-    assert (gaps < [0.005, 0.005, 0.05]).all()
-    assert (converged.rate_gamma.abs() > 0).all()
 
 
 def test_derivatives_of_every_order_match_blacks_formula():

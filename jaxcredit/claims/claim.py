@@ -1,8 +1,10 @@
 """The one description of a contract that every engine prices."""
 
-from typing import Self
+import dataclasses
+from typing import Any, Self
 
 import equinox as eqx
+import jax
 import numpy as np
 
 from jaxcredit.claims.leg import Column, Leg
@@ -68,3 +70,15 @@ class Claim(eqx.Module):
 
     legs: tuple[Leg, ...]
     option: Option | None = None
+
+
+def plainest(claim: Claim, recovery_model: str) -> Claim:
+    """Under recovery of par, debt is a knock-out leg like any other, and can share its kernels."""
+
+    def plain(part: Any) -> Any:
+        is_debt = isinstance(part, Leg) and part.exposure == "debt"
+        return dataclasses.replace(part, exposure="knock_out") if is_debt else part
+
+    if recovery_model != "par":
+        return claim
+    return jax.tree.map(plain, claim, is_leaf=lambda part: isinstance(part, Leg))

@@ -8,6 +8,7 @@ import dataclasses
 from typing import Literal, NamedTuple, Self
 
 import equinox as eqx
+import jax
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Float
 
@@ -86,6 +87,7 @@ class RiskyCurve(eqx.Module):
         changes = Reading(*(jnp.diff(row) for row in at))
         return cash, default_value(leg, slice(None), changes), at
 
+    @jax.jit  # a bootstrap traces this many times over
     def value(self, leg: Leg) -> Float[Array, ""]:
         """The value of all the leg's payments."""
         if leg.exposure == "deferred":

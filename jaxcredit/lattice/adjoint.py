@@ -3,7 +3,8 @@
 The adjoint of backward induction is forward induction: state prices move out from today's node,
 and stop where a right is exercised. The sensitivity to anything in a step is then a sum of state
 price times value. The rollback keeps one array for each slice, from which the rest of that step
-is worked out again, so memory is the slices times the nodes.
+is worked out again, so memory is the slices times the nodes. A large lattice keeps only the
+start of each stage, and rolls a stage back again when the state prices reach it.
 """
 
 from typing import Any, NamedTuple
@@ -15,7 +16,7 @@ from jaxtyping import Array, Float
 
 from jaxcredit.lattice import branching
 from jaxcredit.lattice.events import adjusted, happen
-from jaxcredit.lattice.sweep import Branches, Values, inside, join, surround
+from jaxcredit.lattice.sweep import Branches, Values, inside, join, surround, sweep
 from jaxcredit.numerics.fusion import Packed
 
 
@@ -30,7 +31,20 @@ class Trace(NamedTuple):
     """What a rollback keeps for its adjoint."""
 
     first: Float[Array, "stages legs rates hazards"]  # the values at the start of each stage
-    later: Float[Array, "stages slices legs rates hazards"]  # those at the end of each span
+    later: Float[Array, "stages slices legs rates hazards"] | None  # at the end of each span
+
+
+def roll(branches: Branches, slices: Slice, active: tuple[Array, ...], last: Values) -> Trace:
+    """Roll the `last` values back through every stage."""
+
+    def visit(later: Values, this: tuple[Slice, tuple[Array, ...]]) -> tuple[Values, Values]:
+        here, active = this
+        values = here.passage.unpack().apply(later)
+        for is_active, event in zip(active, here.events, strict=True):
+            values = adjusted(values, is_active, event)
+        return values, later
+
+    return Trace(*sweep(branches, last, visit, (slices, active), forward=False))
 
 
 def gradient(
@@ -41,7 +55,10 @@ def gradient(
     halo = branches.halo(origin)
 
     def stage(prices: Values, this: Any) -> tuple[Values, Any]:
-        own, (ahead, arriving), slices, active, trace = this
+        own, (ahead, arriving), slices, active, trace, last = this
+        if trace.later is None:
+            alone = jax.tree.map(lambda x: x[None], (own, slices, active))
+            trace = jax.tree.map(lambda x: x[0], roll(*alone, last))
         prices, by_join = _across_join(own, prices, trace.first)
         shared = branching.joint(ahead[0][0], ahead[1][0])
 
@@ -80,7 +97,9 @@ def gradient(
         )
 
     bands = branches.directed(forward=True), branches.directed(forward=False)
-    return lax.scan(stage, origin, (branches, bands, slices, active, trace))[1]
+    joined = jax.vmap(join)(branches.rate_join, trace.first, branches.hazard_join)
+    last = jnp.concatenate([joined[1:], 0 * origin[None]])
+    return lax.scan(stage, origin, (branches, bands, slices, active, trace, last))[1]
 
 
 def _across_join(
@@ -95,7 +114,7 @@ def _across_join(
 def _across_span(
     here: Slice, active: tuple[Array, ...], later: Values, prices: Values
 ) -> tuple[Values, Values, Slice]:
-    """The values at the start of the span, the state prices that its events leave, and gradients."""
+    """The values at the start of the span, the state prices its events leave, and gradients."""
     passage = here.passage.unpack()
     # Each event sees the values that those before it leave, and state prices meet the last first.
     seen = [passage.apply(later)]

@@ -6,10 +6,10 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from jaxcredit.lattice.adjoint import Slice, Trace, gradient
-from jaxcredit.lattice.events import Occasions, adjusted
+from jaxcredit.lattice.adjoint import Slice, Trace, gradient, roll
+from jaxcredit.lattice.events import Occasions
 from jaxcredit.lattice.fit import Lattice
-from jaxcredit.lattice.sweep import Branches, Values, sweep
+from jaxcredit.lattice.sweep import LARGE, Branches
 from jaxcredit.numerics.fusion import Packed
 
 
@@ -39,16 +39,10 @@ def rollback(lattice: Lattice, payoff: Payoff, *, adjoint: bool = True) -> Float
 def _roll(
     branches: Branches, slices: Slice, active: tuple[Array, ...]
 ) -> tuple[Float[Array, ""], Trace]:
-    def visit(later: Values, this: tuple[Slice, tuple[Array, ...]]) -> tuple[Values, Values]:
-        here, active = this
-        values = here.passage.unpack().apply(later)
-        for is_active, event in zip(active, here.events, strict=True):
-            values = adjusted(values, is_active, event)
-        return values, later
-
     nothing = jnp.zeros_like(branches.origin(slices.passage.shapes[0][0]))
-    trace = Trace(*sweep(branches, nothing, visit, (slices, active), forward=False))
-    return trace.first[0, 0, nothing.shape[1] // 2, nothing.shape[2] // 2], trace
+    trace = roll(branches, slices, active, nothing)
+    value = trace.first[0, 0, nothing.shape[1] // 2, nothing.shape[2] // 2]
+    return value, trace._replace(later=None) if nothing.size > LARGE else trace
 
 
 @jax.custom_jvp

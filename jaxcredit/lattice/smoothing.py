@@ -7,6 +7,7 @@ smoothing therefore adds no bias to fourth order, and at the variance that $z$ g
 slice and a date it prices exercise on that date, with nothing snapped to the grid.
 """
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
@@ -41,6 +42,7 @@ def _horner(coefficients: np.ndarray, x: Array) -> Array:
     return total
 
 
+@jax.jit
 def positive_part(
     z: Float[Array, "rates hazards"],
     moments: Float[Array, " 3"],

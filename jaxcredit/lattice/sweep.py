@@ -13,6 +13,7 @@ from jaxtyping import Array, Float
 from jaxcredit.lattice import branching
 
 Values = Float[Array, "legs rates hazards"]
+LARGE = 12_000  # nodes in a slice, beyond which memory matters more than time
 
 
 class Branches(NamedTuple):
@@ -63,7 +64,7 @@ def _corner(halo: Array, values: Values) -> list[int]:
 
 
 def join(rate: Array, values: Values, hazard: Array) -> Values:
-    """Values on the nodes of the stage before. With transposed weights, state prices on the next."""
+    """Values on the nodes of the stage before; or, transposed, state prices on the next."""
     return jnp.matmul(rate, jnp.matmul(values, hazard.T, precision="highest"), precision="highest")
 
 
@@ -88,7 +89,7 @@ def sweep(
         @partial(jax.checkpoint, prevent_cse=False)  # reverse mode keeps one array a slice
         def step(carry: tuple[Values, Array], this: Any) -> tuple[tuple[Values, Array], Any]:
             values, output = visit(carry[0], this[0])
-            halo = surround(carry[1], values)
+            halo = surround(branches.halo(values) if values.size > LARGE else carry[1], values)
             weights = shared if branches.is_steady else branching.joint(*this[1])
             return (branching.expect(weights, halo), halo), output
 
@@ -102,4 +103,6 @@ def sweep(
         return values if forward else join(rate_join, values, hazard_join), (values, outputs)
 
     stages = (branches.directed(forward=forward), branches.rate_join, branches.hazard_join, inputs)
+    if first.size > LARGE:  # reverse mode then keeps the slices of one stage at a time
+        stage = jax.checkpoint(stage, prevent_cse=False)
     return lax.scan(stage, first, stages, reverse=not forward)[1]

@@ -1,5 +1,7 @@
-"""Two ways to steer XLA inside hot loops. Neither changes a value."""
+"""Ways to steer XLA. None changes a value."""
 
+from collections.abc import Callable, Hashable
+from functools import cache
 from math import prod
 from typing import Any, Self, TypeVar
 
@@ -10,6 +12,35 @@ from jax import lax
 from jaxtyping import Array, Float
 
 Tree = TypeVar("Tree")
+
+
+@cache
+def compiler_options() -> dict[str, Any]:
+    """XLA's older CPU code generator, where it exists, compiles in half the time and memory."""
+    options = {"xla_cpu_use_fusion_emitters": False}
+    try:
+        jax.jit(jnp.negative).lower(0.0).compile(options)
+    except jax.errors.JaxRuntimeError:
+        return {}
+    return options
+
+
+def call(function: Callable[..., Tree], *arguments: Any, static: tuple[Hashable, ...] = ()) -> Tree:
+    """`function(*arguments, *static)` under `jit`, with the `compiler_options` where allowed."""
+    try:
+        return _jitted(function, static, outermost=True)(*arguments)
+    except ValueError as error:  # only the outermost `jit` may have options
+        if "compiler_options" not in str(error):
+            raise
+    return _jitted(function, static, outermost=False)(*arguments)
+
+
+@cache
+def _jitted(
+    function: Callable[..., Tree], static: tuple[Hashable, ...], *, outermost: bool
+) -> Callable[..., Tree]:
+    options = compiler_options() if outermost else None
+    return jax.jit(lambda *arguments: function(*arguments, *static), compiler_options=options)
 
 
 def stored(tree: Tree) -> Tree:

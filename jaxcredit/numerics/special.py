@@ -2,6 +2,7 @@
 
 from math import factorial
 
+import jax
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike
 
@@ -18,6 +19,7 @@ def _series(x: Array, coefficients: list[float]) -> Array:
     return total
 
 
+@jax.jit
 def mean_decay(x: ArrayLike) -> Array:
     r"""$\int_0^1 e^{-xu} du = (1 - e^{-x}) / x$."""
     x = jnp.asarray(x)
@@ -33,6 +35,7 @@ def ratio(numerator: ArrayLike, denominator: ArrayLike) -> Array:
     return jnp.where(zero, 0.0, numerator / jnp.where(zero, 1.0, denominator))
 
 
+@jax.jit
 def decays(x: Array) -> tuple[Array, Array]:
     r"""`mean_decay`, and $\int_0^1 u e^{-xu} du$."""
     small = jnp.abs(x) < _SMALL

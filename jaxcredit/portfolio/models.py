@@ -8,8 +8,7 @@ import numpy as np
 
 from jaxcredit.curves.risky import IssuerCurves
 from jaxcredit.engines.settings import Settings
-from jaxcredit.engines.single import curves_by
-from jaxcredit.models.model import Model
+from jaxcredit.engines.single import curve_options, curves_by
 from jaxcredit.portfolio.currencies import DISCOUNT, TOLERANCE
 from jaxcredit.portfolio.inputs import Built, build_on
 from jaxcredit.portfolio.issuers import Family
@@ -20,18 +19,7 @@ from jaxcredit.tables.table import Table
 _BOOTSTRAP = Kernel(build_on, 1, 64, "Building curves")
 
 
-def _curves(model: Model, method: str, settings: Settings) -> IssuerCurves:
-    return curves_by(method, model, settings)
-
-
-_CURVES = Kernel(_curves, 1, 64, "Fitting models")
-
-
-def curve_options(method: str, settings: Settings) -> tuple[str, Settings]:
-    """The arguments of `curves_by`, without the settings that this engine's curves ignore."""
-    return method, Settings() if method == "curve" else Settings(
-        "auto", settings.steps, settings.scheme
-    )
+_CURVES = Kernel(curves_by, 1, 64, "Fitting models")
 
 
 class Models:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import jax
 import numpy as np
 
-from jaxcredit.claims.claim import Claim, Option
+from jaxcredit.claims.claim import Claim, Option, plainest
 from jaxcredit.claims.leg import Leg
 from jaxcredit.curves.risky import IssuerCurves
 from jaxcredit.dates.days import Floats
@@ -14,11 +14,12 @@ from jaxcredit.engines import lattice
 from jaxcredit.engines.grids import plan_grids
 from jaxcredit.engines.routes import Route, choose_route
 from jaxcredit.engines.settings import Engine, Settings
+from jaxcredit.engines.single import curve_options
 from jaxcredit.instruments.base import Priced
 from jaxcredit.lattice.grid import Scheme
 from jaxcredit.portfolio.book import Batch, Book
 from jaxcredit.portfolio.market import Market
-from jaxcredit.portfolio.models import Models, curve_options
+from jaxcredit.portfolio.models import Models
 from jaxcredit.portfolio.results import Results
 from jaxcredit.portfolio.runner import Gather, Kernel, Progress, run, take
 from jaxcredit.tables.grouping import distinct_rows
@@ -116,6 +117,7 @@ def route_batch(
         causes = dict(zip(members.tolist(), errors, strict=True))
         failed = np.flatnonzero(np.isin(batch.member, members[np.array(errors) != ""]))
         book.table.fail(batch.rows[failed], "issuer", lambda k: causes[batch.member[failed[k]]])
+    batch = batch._replace(claim=plainest(batch.claim, models.family.contracts.recovery_model))
     good = book.table.good[batch.rows]
     if not good.all():
         batch = batch._replace(

@@ -9,6 +9,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
+from jaxcredit.numerics.fusion import compiler_options
+
 Progress = Callable[[str, int, int], None]  # what is being done, jobs done, jobs in all
 
 
@@ -33,19 +35,8 @@ class Kernel(NamedTuple):
 
 
 @cache
-def _compiler_options() -> dict[str, Any]:
-    """XLA's older CPU code generator, where it still exists, compiles in half the time."""
-    options = {"xla_cpu_use_fusion_emitters": False}
-    try:
-        jax.jit(jnp.negative, compiler_options=options).lower(0.0).compile()
-    except jax.errors.JaxRuntimeError:
-        return {}
-    return options
-
-
-@cache
 def _launcher() -> Callable[..., Any]:
-    return jax.jit(_launch, static_argnums=(0, 1), compiler_options=_compiler_options())
+    return jax.jit(_launch, static_argnums=(0, 1), compiler_options=compiler_options())
 
 
 def _launch(

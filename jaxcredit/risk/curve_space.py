@@ -55,7 +55,7 @@ def _vector(
     inputs: Array, parameters: Parameters, contracts: Contracts, method: str, settings: Settings
 ) -> Vector:
     return as_vector(
-        curves_by(method, build_model(unflatten(parameters, inputs), contracts).model, settings)
+        curves_by(build_model(unflatten(parameters, inputs), contracts).model, method, settings)
     )
 
 
