@@ -97,8 +97,17 @@ class RiskyCurve(eqx.Module):
 
     def _deferred_value(self, leg: Leg) -> Float[Array, ""]:
         """Payments that wait for the end of the period are weighted by the fall in survival."""
-        undiscounted = dataclasses.replace(self, rate=0 * self.rate, intensity=self.hazard)
-        return jnp.sum(self.discount(leg.paid) * undiscounted.periods(leg)[1])
+        return jnp.sum(self.discount(leg.paid) * self._undiscounted().periods(leg)[1])
+
+    def treasury_value(self, leg: Leg) -> Float[Array, ""]:
+        """Debt that keeps the recovery rate of the default's time, if rates are independent of it."""
+        at = self._undiscounted().read(jnp.maximum(leg.edges[1:], 0.0))
+        return jnp.sum(
+            (leg.coupon + leg.principal) * self.discount(leg.paid) * (at.survival + at.recovered)
+        )
+
+    def _undiscounted(self) -> Self:
+        return dataclasses.replace(self, rate=0 * self.rate, intensity=self.hazard)
 
 
 def default_value(leg: Leg, period: Array | slice, change: Reading) -> Array:
@@ -155,6 +164,11 @@ class IssuerCurves(eqx.Module):
             shift(self.knock_out), self.debt and shift(self.debt), self.recovery_model
         )
 
+    @property
+    def has_treasury_schedule(self) -> bool:
+        """Whether debt recovers a share of its default-free twin that changes with time."""
+        return self.recovery_model == "treasury" and not self.knock_out.constant_recovery
+
     def curve(self, exposure: Exposure) -> RiskyCurve:
         """The curve that values a part of this exposure."""
         if exposure == "default_free":
@@ -175,5 +189,7 @@ class IssuerCurves(eqx.Module):
 
     def value(self, leg: Leg) -> Float[Array, ""]:
         """Today's value of a leg."""
+        if leg.exposure == "debt" and self.has_treasury_schedule:
+            return self.knock_out.treasury_value(leg)
         values = [self.curve(part.exposure).value(part) for part in self.parts(leg)]
         return sum(values[1:], values[0])

@@ -1,6 +1,6 @@
 """Forward induction: shift each slice until its state prices sum to a given zero price."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import equinox as eqx
 import jax.numpy as jnp
@@ -8,7 +8,7 @@ from jaxtyping import Array, Float
 
 from jaxcredit.lattice.geometry import HAZARD, RATE, Geometry
 from jaxcredit.lattice.grid import Grid
-from jaxcredit.lattice.spans import Span
+from jaxcredit.lattice.spans import Span, lost_share
 from jaxcredit.lattice.sweep import Values, sweep
 from jaxcredit.numerics.jacobian import through_jacobian
 from jaxcredit.numerics.roots import newton
@@ -24,7 +24,9 @@ class Lattice(eqx.Module):
     def spans(self, loss: Float[Array, "spans legs"]) -> Span:
         """Every span, by stage and slice, for legs with these losses."""
         rate, hazard = (self.geometry.exposure(axis, self.levels[axis]) for axis in (RATE, HAZARD))
-        return Span.of(rate, hazard, by_slice(loss, self.geometry.grid.shape))
+        return Span.of(
+            rate, hazard, by_slice(loss, self.geometry.grid.shape), self.geometry.grid.one_default
+        )
 
 
 class Fit(NamedTuple):
@@ -105,7 +107,7 @@ def _induct(
     before = running_sum(outer.ravel())[:-1].reshape(shape)
     target = risky * jnp.exp(before + outer)
 
-    if geometry.is_lognormal(HAZARD):
+    if geometry.is_lognormal(HAZARD) or geometry.grid.one_default:
         levels, sums = _sums(geometry, inner, loss, target)
         lost = jnp.zeros_like(loss)
     else:
@@ -150,7 +152,7 @@ def by_slice(
 def _sums(
     geometry: Geometry, rate_levels: Array, loss: Array, target: Array | None
 ) -> tuple[Array, Array]:
-    """State prices summed over the rate, with the levels that meet a lognormal `target`.
+    """State prices summed over the rate, with the levels that meet a `target` if there is one.
 
     The three sums are weighted by half the span's discount, by all of it, and by half of it times
     the rate's exposure.
@@ -158,22 +160,24 @@ def _sums(
     branches, rate = geometry.branches(), geometry.exposure(RATE, rate_levels)
     half = jnp.exp(-rate / 2)
     weights = jnp.stack([half, half**2, half * rate], axis=2)
-    unit = jnp.full(geometry.grid.shape, 0.0 if target is None else 1.0)
-    exposure = loss[..., None] * geometry.exposure(HAZARD, unit)[:, :, None, :]
+    lognormal, one_default = geometry.is_lognormal(HAZARD), geometry.grid.one_default
+    base = geometry.exposure(HAZARD, jnp.full(geometry.grid.shape, float(lognormal)))
 
-    def visit(
-        prices: Values, this: tuple[Array, Array, Array | None]
-    ) -> tuple[Values, tuple[Array, Array]]:
-        weights, exposure, target = this
+    def kept(level: Array | float, base: Array, loss: Array) -> Array:
+        return jnp.exp(-lost_share(level * base if lognormal else level + base, loss, one_default))
+
+    def visit(prices: Values, this: tuple[Array, Any]) -> tuple[Values, tuple[Array, Array]]:
+        weights, survival = this
         sums = jnp.stack([jnp.matmul(row, prices, precision="highest") for row in weights])
-        level, survival = jnp.ones(()), exposure
+        level = jnp.zeros(())
         if target is not None:
+            base, loss, goal = survival
             level = newton(
-                lambda x: jnp.log(jnp.sum(sums[1, 0] * jnp.exp(-x * exposure[0])) / target), 0.0
+                lambda x: jnp.log(jnp.sum(sums[1, 0] * kept(x, base, loss[:1])) / goal), 0.0
             )
-            survival = jnp.exp(-level * exposure)
+            survival = kept(level, base, loss)
         return prices * weights[1][:, None] * survival[:, None, :], (level, sums)
 
-    inputs = (weights, jnp.exp(-exposure) if target is None else exposure, target)
+    inputs = (weights, kept(0.0, base, loss) if target is None else (base, loss, target))
     levels, sums = sweep(branches, branches.origin(loss.shape[-1]), visit, inputs, forward=True)[1]
     return levels, jnp.moveaxis(sums, 2, 0)

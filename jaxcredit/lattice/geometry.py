@@ -87,7 +87,7 @@ class Geometry(eqx.Module):
         moments = self.moments(starts, starts + self.grid.step[:, None])
         c = moments[..., 2]
         # The paper's epsilon tables have |r| / 18 where the centred form has r^2 / 18, r = 3 c.
-        curvature = jnp.abs(c) / 6 if self.grid.scheme == "paper" else c**2 / 2
+        curvature = jnp.abs(c) / 6 if self.grid.scheme != "second_order" else c**2 / 2
         coefficients = jnp.stack([jnp.ones_like(c), c, curvature], axis=-1)[..., None, None]
         rate, hazard = (
             self._bands(axis, moments[..., axis, None], c[..., None]) for axis in (RATE, HAZARD)
@@ -101,7 +101,7 @@ class Geometry(eqx.Module):
                 np.array([1.0, 0.0, 0.0])[:, None, None], (*variance.shape[:2], 3, 1, 1)
             )
         pull = (factor.mean_reversion * self.grid.step)[:, None, None]
-        if self.grid.scheme == "paper":
+        if self.grid.scheme != "second_order":
             return branching.paper_bands(nodes, pull, variance)
         mean, reach = nodes * jnp.expm1(-pull), 1 if factor.volatility.is_constant else 2
         damping = branching.damping(mean, crossed, reach)[..., None, None, :]
@@ -136,4 +136,4 @@ class Geometry(eqx.Module):
 
     def _moment_speed(self, factor: Factor) -> Array:
         """The paper's Euler moments leave mean reversion out of the variance."""
-        return factor.mean_reversion * (self.grid.scheme != "paper")
+        return factor.mean_reversion * (self.grid.scheme == "second_order")

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-Scheme = Literal["second_order", "paper"]
+Scheme = Literal["second_order", "paper", "paper_one_default"]
 
 # The nodes reach this many standard deviations of one stage's move without mean reversion, so
 # the width depends on the steps alone. What the stages before add leaves at least 4.5.
@@ -65,8 +65,13 @@ class Grid(eqx.Module):
         return jnp.append(0.0, self.bounds)
 
     @property
+    def one_default(self) -> bool:
+        """Whether a step has at most one default (the paper's 28), and not any number (29)."""
+        return self.scheme == "paper_one_default"
+
+    @property
     def _lead(self) -> float:
-        return 1.0 if self.scheme == "paper" else 0.5
+        return 1.0 if self.scheme != "second_order" else 0.5
 
     def _counts(self, offset: float) -> np.ndarray:
         return np.minimum(np.arange(self.steps + 1) + offset, self.steps)

@@ -15,6 +15,16 @@ START, MIDDLE, END, DEFAULT = range(4)
 Amounts = Float[Array, "*legs 4"]
 
 
+def lost_share(
+    hazard: Float[Array, "*spans hazards"], loss: Float[Array, "*spans legs"], one_default: bool
+) -> Array:
+    """Minus the log of what each leg keeps over a span."""
+    hazard, loss = hazard[..., None, :], loss[..., :, None]
+    if not one_default:
+        return loss * hazard
+    return -jnp.log1p(loss * jnp.expm1(-jnp.minimum(hazard, 30.0)))
+
+
 class Span(NamedTuple):
     """Discounting and default over a span, per factor. Fields may lead with an axis of slices.
 
@@ -30,10 +40,12 @@ class Span(NamedTuple):
     defaults: Float[Array, "legs hazards"]  # their expected number, net of what each destroys
 
     @classmethod
-    def of(cls, rate: Array, hazard: Array, loss: Array) -> Self:
+    def of(cls, rate: Array, hazard: Array, loss: Array, one_default: bool) -> Self:
         """From the exposures at the nodes."""
-        lost = loss[..., :, None] * hazard[..., None, :]
-        defaults = hazard[..., None, :] * mean_decay(lost)
+        lost = lost_share(hazard, loss, one_default)
+        defaults = hazard[..., None, :] * mean_decay(
+            hazard[..., None, :] + 0 * lost if one_default else lost
+        )
         return cls(rate, hazard, loss, jnp.exp(-rate / 2), jnp.exp(-lost / 2), defaults)
 
     def passage(self, amounts: Amounts) -> "Passage":
