@@ -12,6 +12,7 @@ if "JAX_ENABLE_X64" not in os.environ:
 
 from jaxcredit.curves.term_structures import DiscountCurve, HazardCurve
 from jaxcredit.engines.single import value
+from jaxcredit.engines.survival import implied_survival
 from jaxcredit.errors import InputError
 from jaxcredit.instruments.bond import Bond
 from jaxcredit.instruments.cds import Cds, DigitalSwap
@@ -19,6 +20,7 @@ from jaxcredit.instruments.cds_option import CdsOption
 from jaxcredit.io.files import read_market, read_trades
 from jaxcredit.models.dynamics import Lognormal, Normal
 from jaxcredit.models.model import Model
+from jaxcredit.models.recovery_laws import BetaRecovery, DiscreteRecovery
 from jaxcredit.plot.ladder import plot_ladder
 from jaxcredit.portfolio.conversion import convert_quotes
 from jaxcredit.portfolio.market import Market
@@ -30,11 +32,13 @@ from jaxcredit.risk.totals import risk_totals
 
 __version__ = "0.1.0"
 __all__ = [
+    "BetaRecovery",
     "Bond",
     "Cds",
     "CdsOption",
     "DigitalSwap",
     "DiscountCurve",
+    "DiscreteRecovery",
     "HazardCurve",
     "InputError",
     "Lognormal",
@@ -42,6 +46,7 @@ __all__ = [
     "Model",
     "Normal",
     "convert_quotes",
+    "implied_survival",
     "plot_ladder",
     "price",
     "read_market",

@@ -5,6 +5,7 @@ curve, and a period then reads off the difference between its two ends.
 """
 
 import dataclasses
+from collections.abc import Callable
 from typing import Literal, NamedTuple, Self
 
 import equinox as eqx
@@ -14,7 +15,7 @@ from jaxtyping import Array, ArrayLike, Float
 
 from jaxcredit.claims.leg import Exposure, Leg
 from jaxcredit.numerics.special import decays
-from jaxcredit.numerics.steps import Steps, position, running_sum
+from jaxcredit.numerics.steps import RandomSteps, Scatter, Steps, position, running_sum
 
 RecoveryModel = Literal["par", "market_value", "treasury"]
 RECOVERY_MODELS: tuple[RecoveryModel, ...] = ("par", "market_value", "treasury")
@@ -43,11 +44,20 @@ class RiskyCurve(eqx.Module):
     loss: Float[Array, " pieces"]
     recovery: Float[Array, " pieces"]
     constant_recovery: bool = eqx.field(static=True, default=True)
+    scatter: Scatter | None = None  # of a random recovery
 
     @property
     def starts(self) -> Float[Array, " pieces"]:
         """Where each piece starts."""
         return jnp.concatenate([jnp.zeros(1), self.breaks])
+
+    def over_recoveries(self, payoff: Callable[[Array], Array], t: ArrayLike) -> Array:
+        """The mean of `payoff(recovery)` for a default at `t` (the tree paper's equation 30)."""
+        mean = Steps(self.breaks, self.recovery)(t)
+        if self.scatter is None:
+            return payoff(mean)
+        outcomes = jax.vmap(lambda offset: payoff(mean + offset))(self.scatter.offsets)
+        return jnp.tensordot(self.scatter.probabilities, outcomes, 1, precision="highest")
 
     def discount(self, t: ArrayLike) -> Array:
         """The default-free zero price."""
@@ -100,7 +110,7 @@ class RiskyCurve(eqx.Module):
         return jnp.sum(self.discount(leg.paid) * self._undiscounted().periods(leg)[1])
 
     def treasury_value(self, leg: Leg) -> Float[Array, ""]:
-        """Debt that keeps the recovery rate of the default's time, if rates are independent of it."""
+        """Debt that keeps the recovery rate of its time of default, independent of rates."""
         at = self._undiscounted().read(jnp.maximum(leg.edges[1:], 0.0))
         return jnp.sum(
             (leg.coupon + leg.principal) * self.discount(leg.paid) * (at.survival + at.recovered)
@@ -148,6 +158,7 @@ class IssuerCurves(eqx.Module):
             jnp.ones_like(starts),
             recoveries,
             recovery.is_constant,
+            recovery.scatter if isinstance(recovery, RandomSteps) else None,
         )
         debt = dataclasses.replace(curve, loss=1 - recoveries)
         return cls(curve, debt if recovery_model == "market_value" else None, recovery_model)

@@ -33,7 +33,7 @@ class Plan(NamedTuple):
 def plan_grids(option: Option, factors: Factors, settings: Settings) -> list[Plan]:
     """Two stages of half the steps each, and a third before them if exercise starts soon."""
     horizon = np.max([leg.edges[:, -1] for leg in (option.leg, *option.underlyings)], axis=0)
-    if settings.scheme == "paper":
+    if settings.scheme != "second_order":
         return [Plan(horizon > 0, horizon[:, None], settings.steps or LIGHT_STEPS)]
     horizon = _round_up(horizon)
     times = np.concatenate([right.times for right in option.rights], axis=1)

@@ -60,7 +60,7 @@ def _dates(right: Right, geometry: Geometry) -> Offer:
         jnp.minimum(slices, last), jnp.maximum(slices, last)
     )
     maturity = jnp.minimum(slices / (_SPREADING_STEPS * grid.step[:, None]), 1.0)
-    smooth = grid.scheme != "paper"
+    smooth = grid.scheme == "second_order"
     shape = (
         smooth * moments.reshape(-1, 3),
         jnp.full(active.shape, geometry.correlation),
@@ -86,7 +86,7 @@ def _windows(right: Right, geometry: Geometry) -> Offer:
     )
     edges = jnp.minimum(edges, jnp.max(jnp.where(right.times < FOREVER, right.times, 0.0)))
     length = ratio(jnp.where(improves, 1.0, share) * step, jnp.diff(edges))
-    if grid.scheme == "paper" or not any(geometry.factors):
+    if grid.scheme != "second_order" or not any(geometry.factors):
         length = 0 * length
     carried = jnp.where(is_open[0], cash[0], cash[1])
     times, cash = jnp.stack([now, now, edges[:-1], edges[1:]]), jnp.stack([*cash, carried, carried])

@@ -2,7 +2,10 @@
 
 from typing import NamedTuple
 
+import jax
+
 from jaxcredit.claims.claim import Claim
+from jaxcredit.claims.leg import Leg
 from jaxcredit.engines.settings import Settings
 from jaxcredit.instruments.base import Instrument
 from jaxcredit.instruments.terms import Terms
@@ -28,6 +31,24 @@ class Route(NamedTuple):
         return "lattice" if self.option else self.legs
 
 
+def exact_method(model: Model, settings: Settings) -> str:
+    """The cheapest engine whose curves are the model's."""
+    if not needs_state_prices(model):
+        return "curve"
+    return "closed_form" if is_gaussian(model) and settings.scheme == "second_order" else "lattice"
+
+
+def _varying_treasury(claim: Claim, model: Model) -> bool:
+    """Whether debt recovers a varying share of its twin in a way that the curves cannot value."""
+    if model.recovery_model != "treasury" or model.recovery.is_constant:
+        return False
+    parts = jax.tree.leaves(
+        (claim.option, claim.legs if needs_state_prices(model) else ()),
+        is_leaf=lambda x: isinstance(x, Leg),
+    )
+    return any(isinstance(part, Leg) and part.exposure == "debt" for part in parts)
+
+
 def choose_route(
     kind: type[Instrument], terms: Terms, claim: Claim, model: Model, settings: Settings
 ) -> Route:
@@ -36,6 +57,11 @@ def choose_route(
         return Route(
             refusal="this is an option on spreads, but the issuer has no volatility "
             "(give 0 for its intrinsic value)"
+        )
+    if _varying_treasury(claim, model):
+        return Route(
+            refusal="treasury recovery with a schedule prices only debt without options, and with "
+            "at most one volatile factor; use a constant recovery, par or market_value"
         )
     has_option, asked = claim.option is not None, settings.engine
     if has_option and asked in ("curve", "closed_form"):
@@ -47,8 +73,6 @@ def choose_route(
     if asked != "auto":
         return Route(asked, asked if has_option else None)
 
-    exact = "curve"
-    if needs_state_prices(model):
-        exact = "closed_form" if is_gaussian(model) and settings.scheme != "paper" else "lattice"
+    exact = exact_method(model, settings)
     standard = kind.is_standard and not terms.clock.textbook and model.quoted_by == "cds"
     return Route("curve" if standard else exact, exact if has_option else None)

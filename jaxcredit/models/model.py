@@ -10,6 +10,7 @@ from jaxcredit.curves.credit_quotes import Anchors
 from jaxcredit.curves.risky import RECOVERY_MODELS, IssuerCurves, RecoveryModel
 from jaxcredit.curves.term_structures import DiscountCurve, HazardCurve, as_floats
 from jaxcredit.models.dynamics import Dynamics
+from jaxcredit.models.recovery_laws import as_recovery
 from jaxcredit.numerics.steps import Steps
 
 QuotedBy = Literal["cds", "debt", "survival"]
@@ -27,7 +28,8 @@ class Model(eqx.Module):
     """Schönbucher's two-factor model of one issuer, as a pytree.
 
     `rate` and `intensity` are `Normal` or `Lognormal` dynamics, or `None` for a factor that
-    follows its curve. `recovery_model` is `par`, `market_value` or `treasury`. Dated contracts
+    follows its curve. `recovery` is a number, `{year: value}`, or a `BetaRecovery` or
+    `DiscreteRecovery`, and `recovery_model` is `par`, `market_value` or `treasury`. Dated contracts
     need the market `date`, and take their default calendar from the `currency`.
 
     `hazard` is the curve that the quotes give when the intensity is deterministic. `quoted_by`
@@ -47,7 +49,7 @@ class Model(eqx.Module):
     rate: Dynamics | None = None
     intensity: Dynamics | None = None
     correlation: Float[Array, ""] = eqx.field(converter=as_floats, default=0.0)
-    recovery: Steps = eqx.field(converter=Steps.of, default=0.4)
+    recovery: Steps = eqx.field(converter=as_recovery, default=0.4)
     recovery_model: RecoveryModel = eqx.field(static=True, default="par")
     quoted_by: QuotedBy = eqx.field(static=True, default="survival")
     date: datetime.date | None = eqx.field(static=True, default=None)

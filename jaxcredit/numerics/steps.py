@@ -1,7 +1,7 @@
 """Piecewise-constant functions of time."""
 
 from collections.abc import Mapping
-from typing import Self
+from typing import NamedTuple, Self
 
 import equinox as eqx
 import jax.numpy as jnp
@@ -78,3 +78,16 @@ def running_sum(terms: Float[Array, "*rows terms"]) -> Float[Array, "*rows terms
     return jnp.matmul(
         terms, np.triu(np.ones((count, count + 1), terms.dtype), 1), precision="highest"
     )
+
+
+class Scatter(NamedTuple):
+    """How a random quantity lies around its mean."""
+
+    offsets: Float[Array, " outcomes"]
+    probabilities: Float[Array, " outcomes"]
+
+
+class RandomSteps(Steps):
+    """The mean of a random quantity, with its scatter. Moving the mean moves every outcome."""
+
+    scatter: Scatter

@@ -18,8 +18,8 @@ from jaxcredit.instruments.terms import Terms, declared
 from jaxcredit.numerics.steps import Steps
 from jaxcredit.portfolio.credit_table import QUOTE_CELLS
 from jaxcredit.portfolio.currencies import TOLERANCE, Currency, CurrencyCode
-from jaxcredit.portfolio.issuers import RECOVERY
 from jaxcredit.portfolio.market import Market
+from jaxcredit.portfolio.recovery_cells import RECOVERY
 from jaxcredit.portfolio.results import error_column
 from jaxcredit.portfolio.runner import Gather, Kernel, Progress, run, take
 from jaxcredit.tables.cells import suggestion

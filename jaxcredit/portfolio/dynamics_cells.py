@@ -55,4 +55,4 @@ def parse_dynamics(table: Table, today: int) -> list[tuple[type[Dynamics], float
 
 def stack_steps(steps: list[Steps]) -> Steps:
     """Step functions with the same number of pieces, along a leading axis."""
-    return jax.tree.map(lambda *leaves: np.stack(leaves), *steps)
+    return jax.tree.map(lambda *rows: np.stack(rows), *steps)

@@ -17,18 +17,17 @@ from jaxcredit.models.model import Factors, QuotedBy
 from jaxcredit.numerics.steps import Steps
 from jaxcredit.portfolio.credit_table import CreditRows, credit_contracts, parse_credit
 from jaxcredit.portfolio.currencies import Currency, CurrencyCode, report_repeats
-from jaxcredit.portfolio.dynamics_cells import parse_dynamics, schedule_steps, stack_steps
+from jaxcredit.portfolio.dynamics_cells import parse_dynamics, stack_steps
 from jaxcredit.portfolio.inputs import Contracts, Parameters
-from jaxcredit.tables.cells import Choice, Number, Schedule, Text, suggestion
+from jaxcredit.portfolio.recovery_cells import DEFAULT_RECOVERY, parse_recoveries
+from jaxcredit.tables.cells import Choice, Number, Text, suggestion
 from jaxcredit.tables.grouping import Rows, groups
 from jaxcredit.tables.table import Table
 
-RECOVERY = Number(0, 0.9999, absurd=1.0001)
 CORRELATION = Number(-1, 1)
 _RECOVERY_MODEL = Choice(
     RECOVERY_MODELS, {"face": "par", "fractional": "market_value", "equivalent": "treasury"}
 )
-_DEFAULT_RECOVERY = 0.4
 
 
 @dataclass
@@ -45,6 +44,7 @@ class Issuer:
     correlation: float = 0.0
     family: int = -1
     member: int = -1  # its row in the family's arrays
+    is_riskless: bool = False  # it stands for its currency, and has no inputs of its own
 
 
 class Family(NamedTuple):
@@ -66,7 +66,7 @@ def parse_issuers(
         raise InputError(credit.errors[nameless[0]])  # it could belong to any issuer's curve
     for rows in groups(np.unique(quotes.issuer, return_inverse=True)[1]):
         name = quotes.issuer[rows[0]]
-        recovery = Steps(np.zeros(0), np.full(1, _DEFAULT_RECOVERY))  # type: ignore[arg-type]
+        recovery = Steps(np.zeros(0), np.full(1, DEFAULT_RECOVERY))  # type: ignore[arg-type]
         issuer = issuers.setdefault(name, Issuer(name, recovery=recovery))
         issuer.rows = rows[np.argsort(quotes.maturity[rows], kind="stable")]
         if credit.good[rows].all():
@@ -83,7 +83,7 @@ def parse_issuers(
         if not issuer.error:
             members[_structure(issuer, quotes)].append(issuer)
     families = [
-        _family(number, each, quotes, currencies, today)
+        family_of(number, each, quotes, currencies, today)
         for number, each in enumerate(members.values())
     ]
     return issuers, families
@@ -106,8 +106,7 @@ def _described(table: Table, currencies: Mapping[str, Currency], today: int) -> 
             f"{suggestion(currency[unknown[k]], currencies)}"
         ),
     )
-    recoveries = table.parse("recovery", Schedule(RECOVERY), default=_DEFAULT_RECOVERY).values
-    recovery = schedule_steps(table, "recovery", rows, recoveries, today)
+    recovery = parse_recoveries(table, today)
     recovery_model = table.parse("recovery_model", _RECOVERY_MODEL, default="par").values
     dynamics = parse_dynamics(table, today)
     correlation = table.parse("correlation", CORRELATION, default=0).values
@@ -159,7 +158,7 @@ def _structure(issuer: Issuer, quotes: CreditRows) -> tuple:
     return (
         issuer.currency,
         issuer.recovery_model,
-        issuer.recovery.values.size,
+        tuple(leaf.size for leaf in jax.tree.leaves(issuer.recovery)),
         dynamics,
         _quoted_by(issuer, quotes),
     )
@@ -172,13 +171,14 @@ def _stacked(dynamics: list[Any]) -> Dynamics | None:
     return jax.tree.map(np.asarray, kinds[0](np.array(speeds), stack_steps(list(volatilities))))
 
 
-def _family(
+def family_of(
     number: int,
     issuers: list[Issuer],
     quotes: CreditRows,
     currencies: Mapping[str, Currency],
     today: int,
 ) -> Family:
+    """Stack issuers of one structure, and tell each its place."""
     first, currency = issuers[0], currencies[issuers[0].currency]
     layout: Rows = np.full(
         (len(issuers), bucket(max(len(issuer.rows) for issuer in issuers), 8, 2)), -1

@@ -10,8 +10,9 @@ from jaxcredit.dates.when import MONTHS, YEARS, Clock, When, parse_time
 from jaxcredit.portfolio.credit_table import QUOTE_CELLS
 from jaxcredit.portfolio.currencies import DISCOUNT_FACTOR
 from jaxcredit.portfolio.dynamics_cells import MEAN_REVERSION, VOLATILITY
-from jaxcredit.portfolio.issuers import CORRELATION, RECOVERY, Family
+from jaxcredit.portfolio.issuers import CORRELATION, Family
 from jaxcredit.portfolio.market import Market
+from jaxcredit.portfolio.recovery_cells import RECOVERY
 from jaxcredit.risk.labels import flatten, labels
 from jaxcredit.tables.cells import RATE, Choice, Moment
 

@@ -1,5 +1,6 @@
 """The name of each market input, as `risk` reports it and `scenarios` shifts it."""
 
+import dataclasses
 from typing import Any, NamedTuple
 
 import jax
@@ -50,7 +51,9 @@ def unflatten(parameters: Parameters, inputs: Any) -> Parameters:
         for x, size, end in zip(leaves, sizes, ends, strict=True)
     )
     return jax.tree.map(
-        lambda x: Steps(x.breaks, next(parts)) if isinstance(x, Steps) else next(parts),
+        lambda x: (
+            dataclasses.replace(x, values=next(parts)) if isinstance(x, Steps) else next(parts)
+        ),
         parameters,
         is_leaf=_is_steps,
     )
@@ -124,4 +127,6 @@ def labels(market: Market, family: Family) -> Labels:
         for field in zip(*blocks, strict=True)
     )
     factor, name, tenor, shift = columns
+    if issuers[0].is_riskless:
+        factor[np.isin(factor, ["recovery", "correlation"])] = ""
     return Labels(factor, name, tenor, shift.astype(float))
