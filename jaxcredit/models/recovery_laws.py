@@ -17,9 +17,8 @@ from jaxtyping import Array, ArrayLike, Float
 from jaxcredit.curves.term_structures import as_floats
 from jaxcredit.numerics.steps import RandomSteps, Scatter, Steps
 
-# Tanh-sinh nodes, as log-odds. They reach far enough out for a density that is infinite at an end.
-_PLACES = np.linspace(-5, 5, 801)
-_LOG_ODDS, _LOG_WIDTHS = np.sinh(_PLACES) * 2, np.log(np.cosh(_PLACES))
+# Nodes in log-odds, dense about the mean and far out for a density that is infinite at an end.
+_PLACES = np.linspace(-6, 6, 801)
 
 
 class RecoveryLaw(eqx.Module):
@@ -42,7 +41,7 @@ class RecoveryLaw(eqx.Module):
 
 
 class BetaRecovery(RecoveryLaw):
-    """A beta law. `deviation` squared must be below `mean * (1 - mean)`, and above 0.01 squared."""
+    """A beta law. `deviation` squared must be below `mean * (1 - mean)`."""
 
     mean: Float[Array, ""] = eqx.field(converter=as_floats)
     deviation: Float[Array, ""] = eqx.field(converter=as_floats)
@@ -50,7 +49,8 @@ class BetaRecovery(RecoveryLaw):
     def __check_init__(self) -> None:
         if _is_false(_is_beta(self.mean, self.deviation)):
             raise ValueError(
-                f"a beta law with a mean of {self.mean:g} cannot have a deviation of {self.deviation:g}"
+                f"a beta law with a mean of {self.mean:g} "
+                f"cannot have a deviation of {self.deviation:g}"
             )
 
     def average(self) -> Array:
@@ -58,10 +58,10 @@ class BetaRecovery(RecoveryLaw):
 
     def outcomes(self) -> tuple[Array, Array]:
         size = self.mean * (1 - self.mean) / self.deviation**2 - 1
-        logs = self.mean * jax.nn.log_sigmoid(_LOG_ODDS) + (1 - self.mean) * jax.nn.log_sigmoid(
-            -_LOG_ODDS
-        )
-        return jax.nn.sigmoid(_LOG_ODDS), jax.nn.softmax(size * logs + _LOG_WIDTHS)
+        spread = self.deviation / (self.mean * (1 - self.mean))
+        odds = jax.scipy.special.logit(self.mean) + spread * np.sinh(_PLACES)
+        logs = self.mean * jax.nn.log_sigmoid(odds) + (1 - self.mean) * jax.nn.log_sigmoid(-odds)
+        return jax.nn.sigmoid(odds), jax.nn.softmax(size * logs + np.log(np.cosh(_PLACES)))
 
 
 class DiscreteRecovery(RecoveryLaw):
@@ -85,8 +85,8 @@ class DiscreteRecovery(RecoveryLaw):
 
 
 def _is_beta(mean: Array, deviation: Array) -> Array:
-    """Whether a beta law that the nodes can resolve has these moments."""
-    return (deviation >= 0.01) & (deviation**2 < mean * (1 - mean))
+    """Whether a beta law has these moments."""
+    return (deviation > 0) & (deviation**2 < mean * (1 - mean))
 
 
 def _is_false(condition: Array) -> bool:
