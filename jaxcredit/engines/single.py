@@ -38,6 +38,8 @@ def value(
     if not isinstance(instrument, Instrument) or not isinstance(model, Model):
         raise TypeError("value() takes an instrument, such as Bond(...), and then a Model")
     settings = Settings(engine, steps, scheme)
+    if instrument.is_default_free:
+        model = dataclasses.replace(model, intensity=None, anchors=None)
     terms, weights = instrument.share(instrument.terms(model.date, model.currency))
     claim = instrument.resolve(terms).claim
     route = choose_route(type(instrument), terms, claim, model, settings)

@@ -65,6 +65,7 @@ class Instrument(eqx.Module):
     is_standard: ClassVar[bool] = False  # when dated, the market prices its legs by the ISDA model
     # It has one leg and a yield, for which its facts hold `frequency` and `periods_to_coupon`.
     is_bond: ClassVar[bool] = False
+    is_default_free: ClassVar[bool] = False  # it needs a currency, and no issuer
 
     def __init__(self, **keywords: Any) -> None:
         terms = declared(type(self))

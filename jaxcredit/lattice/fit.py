@@ -12,6 +12,7 @@ from jaxcredit.lattice.spans import Span, lost_share
 from jaxcredit.lattice.sweep import Values, sweep
 from jaxcredit.numerics.jacobian import through_jacobian
 from jaxcredit.numerics.roots import newton
+from jaxcredit.numerics.special import ratio
 from jaxcredit.numerics.steps import running_sum
 
 
@@ -114,7 +115,7 @@ def _induct(
         sums = _normal_sums(geometry, inner, given)
         unshifted = jnp.exp(-loss[..., :1] * geometry.exposure(HAZARD, jnp.zeros(shape)))
         excess = jnp.log(jnp.sum(sums[1, :, :, 0] * unshifted, axis=-1) / target)
-        levels = jnp.diff(excess.ravel(), prepend=0.0).reshape(shape) / loss[..., 0]
+        levels = ratio(jnp.diff(excess.ravel(), prepend=0.0).reshape(shape), loss[..., 0])
         lost = running_sum((levels[..., None] * loss).reshape(risky.size, -1).T)[:, :-1].T.reshape(
             loss.shape
         )

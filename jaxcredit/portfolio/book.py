@@ -13,6 +13,7 @@ from jaxcredit.instruments.base import NOTIONAL, POSITION, SIDE, Instrument
 from jaxcredit.instruments.registry import TYPES
 from jaxcredit.instruments.terms import Terms, declared
 from jaxcredit.portfolio.market import Market
+from jaxcredit.portfolio.riskless import riskless_of_trades
 from jaxcredit.portfolio.runner import take
 from jaxcredit.tables.cells import Choice, Text, suggestion
 from jaxcredit.tables.grouping import Rows, distinct_rows, groups, repeated
@@ -47,15 +48,26 @@ class Book:
 
     def __init__(self, trades: "pd.DataFrame", market: Market) -> None:
         self.market = market
-        self.table = table = Table(trades, "trades", TRADE_COLUMNS)
+        self.table = table = Table(trades, "trades", [c for c in TRADE_COLUMNS if c != "issuer"])
         self.kinds = table.parse("type", Choice(tuple(TYPES)), required=True)
-        self.names = table.parse("issuer", Text(), required=True)
+        riskless = [name for name, kind in TYPES.items() if kind.is_default_free]
+        free = np.isin(self.kinds.distinct, riskless)[self.kinds.codes]
+        if "issuer" not in table.headers and not free.any():
+            Table(trades, "trades", TRADE_COLUMNS)  # raises, and names the columns
+        self.names = table.parse("issuer", Text())
+        nameless = (self.names.distinct == "")[self.names.codes] & ~free
+        table.fail(np.flatnonzero(nameless), "issuer", "a value is needed")
         sides = table.parse("side", SIDE, default="buy")
         self.sign = np.where(sides.distinct == "buy", 1.0, -1.0)[sides.codes]
         self.notional = table.parse("notional", NOTIONAL, required=True).values
         self._check_ids()
 
         issuers = [market._issuers.get(name) for name in self.names.distinct]
+        if free.any():
+            self.names, added = riskless_of_trades(
+                table, self.names, np.flatnonzero(free), market._issuers, market._riskless
+            )
+            issuers += added
         self.currencies = np.array(
             [issuer.currency if issuer else "" for issuer in issuers], dtype=object
         )

@@ -18,6 +18,7 @@ from jaxcredit.portfolio.currencies import RATE_COLUMNS, parse_currencies
 from jaxcredit.portfolio.curve_table import curve_table
 from jaxcredit.portfolio.issuers import parse_issuers
 from jaxcredit.portfolio.models import Models
+from jaxcredit.portfolio.riskless import riskless_issuers
 from jaxcredit.portfolio.runner import Progress, take
 from jaxcredit.tables.cells import suggestion
 from jaxcredit.tables.table import Table
@@ -68,6 +69,8 @@ class Market:
         self._issuers, self._families = parse_issuers(
             self._credit, self._issuer_table, self._currencies, today
         )
+        self._riskless, riskless = riskless_issuers(self._currencies, len(self._families), today)
+        self._families += riskless
         self._models = [Models(family, self._credit) for family in self._families]
 
     @property
@@ -91,12 +94,15 @@ class Market:
         return {name: dict(section) for name, section in self._dynamics.items()}
 
     def model(self, issuer: str) -> Model:
-        """The issuer's model, for `value`. Raises `InputError` if its quotes admit no curve."""
-        if issuer not in self._issuers:
+        """The issuer's model, for `value`. Raises `InputError` if its quotes admit no curve.
+
+        A currency's code gives the model of its rates alone, in which nothing defaults.
+        """
+        found = self._issuers.get(issuer) or self._riskless.get(issuer)
+        if found is None:
             raise InputError(
                 f"the market has no issuer {issuer!r}{suggestion(str(issuer), self._issuers)}"
             )
-        found = self._issuers[issuer]
         if found.error:
             raise InputError(found.error)
         models = self._models[found.family]
@@ -120,7 +126,7 @@ class Market:
             self._currencies.values(),
             self._credit,
             self._issuers.values(),
-            self._models,
+            [models for models in self._models if not models.family.issuers[0].is_riskless],
             progress,
         )
 

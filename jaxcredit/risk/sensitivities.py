@@ -95,6 +95,8 @@ def _measure(
     rows: RiskRows,
 ) -> None:
     jobs, size = jobs_of(batch), book.sign[batch.rows] * book.notional[batch.rows]
+    if batch.kind.is_default_free:
+        wanted = wanted - {"credit_gamma", "jump_to_default"}
     if wanted.isdisjoint(INPUT_FACTORS):
         legs, premium = (
             x[jobs.of_trade] for x in job_values(work.models, batch.claim, jobs, route, *work[1:])

@@ -50,6 +50,7 @@ def find_targets(table: Table, market: Market, inputs: "pd.DataFrame") -> Target
     broken = [each.name for each in market._issuers.values() if each.error]
     unused = list(market._currencies.keys() - {each.currency.name for each in market._families})
     idle = np.where(of_currency, pd.Index(name).isin(unused), pd.Index(name).isin(broken))
+    idle |= ~of_currency & (len(broken) == len(market._issuers))
     unknown = np.flatnonzero(~np.isin(of_row, of_input) & ~idle & table.good)
     if unknown.size and market._families:
         row = int(unknown[0])

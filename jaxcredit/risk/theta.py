@@ -32,7 +32,8 @@ def theta(
     # A step of a schedule may pass overnight, which moves its issuer to another family.
     issuers = book.market._families[batch.family].issuers
     members, of_job = np.unique(jobs.member, return_inverse=True)
-    moved = [market._issuers[issuers[k].name] for k in members]
+    known = market._riskless if issuers[0].is_riskless else market._issuers
+    moved = [known[issuers[k].name] for k in members]
     family, member = np.array([(issuer.family, issuer.member) for issuer in moved]).T
 
     later_legs = np.full((len(of_job), len(claim.legs)), np.nan)
