@@ -7,6 +7,8 @@ import equinox as eqx
 import jax
 import numpy as np
 
+from jaxcredit.claims.amount import Amount
+from jaxcredit.claims.fixings import Fixings, Payment
 from jaxcredit.claims.leg import Column, Leg
 from jaxcredit.numerics.steps import FOREVER
 
@@ -26,6 +28,9 @@ class Right(eqx.Module):
     delivered: Column
     party: Column  # HOLDER or COUNTERPARTY
     clean: Column  # 1 if the leg's accrued coupon is paid on top of `cash`
+    growth: Column | None = None  # each underlying's units are `delivered * exp(growth * time)`
+    accrued: Column | None = None  # units of each underlying's accrued coupon, on top of `cash`
+    payment: Payment | None = None  # received on top of `cash`
 
     @classmethod
     def at(
@@ -63,6 +68,33 @@ class Option(eqx.Module):
     leg: Leg
     rights: tuple[Right, ...]
     underlyings: tuple[Leg, ...] = ()
+    # Received on exercise of a lone right with one date, where today's curves fix the price.
+    proceeds: Amount | None = eqx.field(default=None, kw_only=True)
+    fixings: tuple[Fixings, ...] = ()  # payments of the leg that depend on the state; they add too
+
+    def __check_init__(self) -> None:
+        if any(each.periodic for each in self.fixings) and len(self.rights + self.fixings) > 1:
+            raise ValueError("Fixings that restart an underlying must be alone in their option.")
+
+    @property
+    def is_reciprocal(self) -> bool:
+        """Whether a default raises the leg's payments."""
+        return any(each.reciprocal for each in self.fixings)
+
+
+class Exchange(eqx.Module):
+    """An option seen as one European exchange, for which some models have a formula.
+
+    If there has been no default by `expiry`, the holder may buy (`sign` 1) or sell (-1) the
+    issuer's zero for `amount`, in cash or in default-free zeros of the same `maturity`. The legs
+    of a claim with an exchange pay nothing on default but what debt recovers.
+    """
+
+    expiry: Column
+    maturity: Column
+    amount: Column
+    sign: Column
+    in_cash: bool = eqx.field(static=True)
 
 
 class Claim(eqx.Module):
@@ -70,6 +102,7 @@ class Claim(eqx.Module):
 
     legs: tuple[Leg, ...]
     option: Option | None = None
+    exchange: Exchange | None = None  # the same option, where it can be put that way
 
 
 def plainest(claim: Claim, recovery_model: str) -> Claim:

@@ -8,6 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxcredit.claims.claim import Claim, Right
+from jaxcredit.claims.fixings import Fixings
 from jaxcredit.claims.leg import Leg
 from jaxcredit.numerics.steps import FOREVER
 
@@ -20,12 +21,13 @@ def bucket(count: Any, smallest: int = _SMALLEST, factor: int = 3) -> Any:
     return smallest * factor ** powers.astype(int)
 
 
-def _parts(claim: Claim) -> list[Leg | Right]:
-    return jax.tree.leaves(claim, is_leaf=lambda x: isinstance(x, Leg | Right))
+def is_part(x: Any) -> bool:
+    """Whether this is one of the parts of a claim that have times."""
+    return isinstance(x, Leg | Right | Fixings)
 
 
 def sizes(claim: Claim) -> np.ndarray:
-    """The bucket that holds each trade's periods and exercise times."""
+    """The bucket that holds each trade's periods, exercise times and fixings."""
     counts = [
         np.sum(
             part.edges[:, :-1] < part.edges[:, -1:]
@@ -33,9 +35,11 @@ def sizes(claim: Claim) -> np.ndarray:
             else part.times < FOREVER,
             axis=1,
         )
-        for part in _parts(claim)
+        for part in jax.tree.leaves(claim, is_leaf=is_part)
+        if is_part(part)
     ]
-    return bucket(np.max(counts, axis=0))
+    # Exchanges come in great numbers, and have one period.
+    return bucket(np.max(counts, axis=0), _SMALLEST if claim.exchange is None else 2)
 
 
 def _resized(column: Any, size: int, **padding: Any) -> Any:
@@ -54,13 +58,18 @@ def padded(claim: Claim) -> Claim:
     """Many trades' claim in the size of the largest."""
     size = int(sizes(claim).max())
 
-    def pad(part: Leg | Right) -> Leg | Right:
+    def pad(part: Leg | Right | Fixings) -> Leg | Right | Fixings:
         if isinstance(part, Leg):
             return padded_leg(part, size)
+        if not is_part(part):
+            return part
         times = _resized(part.times, size, constant_values=FOREVER)
+        if isinstance(part, Fixings):
+            filled = jax.tree.map(lambda column: _resized(column, size), part)
+            return dataclasses.replace(filled, times=times)
         cash, stays_open = jax.tree.map(
             lambda column: _resized(column, size), (part.cash, part.stays_open)
         )
         return dataclasses.replace(part, times=times, cash=cash, stays_open=stays_open)
 
-    return jax.tree.map(pad, claim, is_leaf=lambda x: isinstance(x, Leg | Right))
+    return jax.tree.map(pad, claim, is_leaf=is_part)

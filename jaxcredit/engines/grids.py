@@ -11,7 +11,9 @@ import numpy as np
 
 from jaxcredit.claims.claim import Option
 from jaxcredit.dates.days import Floats
-from jaxcredit.engines.settings import Settings
+from jaxcredit.dates.periods import SAME_TIME
+from jaxcredit.engines.settings import MAX_STEPS, Settings
+from jaxcredit.errors import InputError
 from jaxcredit.lattice.grid import EARLIER_SHARE
 from jaxcredit.models.model import Factors
 from jaxcredit.numerics.steps import FOREVER
@@ -34,10 +36,16 @@ def plan_grids(option: Option, factors: Factors, settings: Settings) -> list[Pla
     """Two stages of half the steps each, and a third before them if exercise starts soon."""
     horizon = np.max([leg.edges[:, -1] for leg in (option.leg, *option.underlyings)], axis=0)
     if settings.scheme != "second_order":
-        return [Plan(horizon > 0, horizon[:, None], settings.steps or LIGHT_STEPS)]
+        steps = _parting(option, horizon[:, None], settings.steps or LIGHT_STEPS)
+        return [Plan(steps == n, horizon[:, None], n) for n in np.unique(steps).tolist()]
     horizon = _round_up(horizon)
-    times = np.concatenate([right.times for right in option.rights], axis=1)
-    first, last = times.min(axis=1), np.where(times < FOREVER, times, 0.0).max(axis=1)
+    times = np.concatenate([part.times for part in option.rights + option.fixings], axis=1)
+    last = np.where(times < FOREVER, times, 0.0).max(axis=1)
+    # Only a kink needs fine steps before it.
+    kinks = [right.times for right in option.rights] + [
+        np.where(each.times > 0, each.times, FOREVER) for each in option.fixings if each.floored
+    ]
+    first = np.concatenate([np.full((len(last), 1), FOREVER), *kinks], axis=1).min(axis=1)
     split = np.minimum(EARLIER_SHARE * horizon, _round_up(last))
     early = np.clip(_round_up(2 * first), split / 12, EARLIER_SHARE * split)
     ends, soon = np.stack([early, split, horizon], axis=1), first < split / 4
@@ -45,12 +53,30 @@ def plan_grids(option: Option, factors: Factors, settings: Settings) -> list[Pla
     normal = all(factor is not None and not factor.lognormal for factor in factors[:2])
     on_dates = all(right.stays_open is None for right in option.rights)
     light = normal & on_dates & ~soon & (horizon < _LIGHT_HORIZON)
-    steps = np.where(light, settings.steps or LIGHT_STEPS, settings.steps or FULL_STEPS)
+    steps = np.where(light, settings.steps or LIGHT_STEPS, settings.steps or FULL_STEPS) // 2
+    if option.fixings:
+        for three in np.unique(soon).tolist():
+            steps = np.where(soon == three, _parting(option, ends[:, 1 - three :], steps), steps)
     shapes = sorted(set(zip(soon.tolist(), steps.tolist(), strict=True)))
     return [
-        Plan((soon == three) & (steps == count), ends[:, 1 - three :], count // 2)
+        Plan((soon == three) & (steps == count), ends[:, 1 - three :], count)
         for three, count in shapes
     ]
+
+
+def _parting(option: Option, ends: Floats, steps: np.ndarray | int) -> np.ndarray:
+    """The `steps` of a stage, doubled until no span can hold more than two dates of a fixing."""
+    lengths, needed = np.diff(ends, prepend=0.0), np.ones(len(ends))
+    for fixings in option.fixings:
+        times = np.maximum(fixings.times, 0.0)
+        room = np.where(times[:, 2:] < FOREVER, times[:, 2:] - times[:, :-2], np.inf)
+        stage = np.sum(times[:, 1:-1, None] > ends[:, None, :-1], axis=-1)
+        length = np.take_along_axis(lengths, stage, axis=1)
+        crowding = length / np.maximum(room - 4 * SAME_TIME, SAME_TIME)
+        needed = np.maximum(needed, crowding.max(axis=1, initial=1.0))
+    if needed.max() > MAX_STEPS:  # monthly dates never are
+        raise InputError("the payment dates are too close together; pay at a running rate instead")
+    return steps * 2 ** np.ceil(np.log2(np.maximum(needed / steps, 1.0))).astype(int)
 
 
 def _round_up(years: Floats) -> Floats:

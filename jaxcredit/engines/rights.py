@@ -3,18 +3,20 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from jaxcredit.claims.claim import Right
 from jaxcredit.claims.leg import Leg
 from jaxcredit.dates.periods import SAME_TIME
-from jaxcredit.lattice.events import Event, Exercise, Stops, Window
+from jaxcredit.lattice.events import Exercise, Stops, Window
 from jaxcredit.lattice.geometry import Geometry
 from jaxcredit.numerics.special import ratio
 from jaxcredit.numerics.steps import FOREVER, position, running_sum
 
 _SPREADING_STEPS = 4.0  # by then the state prices are wider than the smoothing kernel
+_MOMENT = 1e-4  # of a step
 
 
 class Offer(NamedTuple):
@@ -24,7 +26,7 @@ class Offer(NamedTuple):
     active: Array
     times: Float[Array, "times spans"]
     cash: Float[Array, "times spans"]
-    event: Callable[[Stops], Event]
+    event: Callable[[Stops], Exercise | Window]
 
 
 def offers(right: Right, geometry: Geometry) -> list[Offer]:
@@ -41,9 +43,35 @@ def accrued(leg: Leg, times: Array) -> Array:
     return leg.coupon[period] * jnp.clip(share, 0.0, 1.0) * (times + SAME_TIME < leg.edges[-1])
 
 
+def dates_before(times: Array, edges: Array) -> Array:
+    """How many of the `times` come before each edge. The first span takes those that have passed."""
+    return position(times, edges.at[0].set(-FOREVER).at[-1].add(2 * SAME_TIME) - SAME_TIME)
+
+
+def moments_to(
+    times: Float[Array, "times spans"], geometry: Geometry
+) -> Float[Array, "times spans 3"]:
+    """The moments of the move from each slice to times in its span, negative if those are earlier."""
+    grid = geometry.grid
+
+    def to(times: Array) -> Array:
+        low, high = jnp.minimum(grid.times, times), jnp.maximum(grid.times, times)
+        return jnp.sign(times - grid.times)[..., None] * geometry.moments(low, high)
+
+    moments = jax.vmap(to)(times.reshape(-1, *grid.shape)).reshape(*times.shape, 3)
+    return (grid.scheme == "second_order") * moments
+
+
+def spreading(geometry: Geometry) -> Float[Array, " spans"]:
+    """The `maturity` of `positive_part` at each slice."""
+    grid = geometry.grid
+    share = jnp.minimum(grid.times / (_SPREADING_STEPS * grid.step[:, None]), 1.0)
+    return (grid.scheme == "second_order") * share.ravel()
+
+
 def _dates(right: Right, geometry: Geometry) -> Offer:
-    grid, edges, cash = geometry.grid, geometry.grid.edges, right.cash
-    before = position(right.times, edges.at[0].set(-1.0).at[-1].add(2 * SAME_TIME) - SAME_TIME)
+    edges, cash = geometry.grid.edges, right.cash
+    before = dates_before(right.times, edges)
     active = before[1:] > before[:-1]
     if right.stays_open is not None:
         # A window's date matters only if it is the last chance at a better price.
@@ -55,17 +83,8 @@ def _dates(right: Right, geometry: Geometry) -> Offer:
     index = jnp.stack([before[:-1], before[1:] - 1]).clip(0, cash.size - 1)
     times = jnp.clip(right.times[index], edges[:-1], edges[1:])
 
-    slices, last = grid.times, times[1].reshape(grid.shape)
-    moments = jnp.sign(last - slices)[..., None] * geometry.moments(
-        jnp.minimum(slices, last), jnp.maximum(slices, last)
-    )
-    maturity = jnp.minimum(slices / (_SPREADING_STEPS * grid.step[:, None]), 1.0)
-    smooth = grid.scheme == "second_order"
-    shape = (
-        smooth * moments.reshape(-1, 3),
-        jnp.full(active.shape, geometry.correlation),
-        smooth * maturity.ravel(),
-    )
+    correlation = jnp.full(active.shape, geometry.correlation)
+    shape = moments_to(times[1:], geometry)[0], correlation, spreading(geometry)
     return Offer(right, active, times, cash[index], lambda stops: Exercise(stops, *shape))
 
 
@@ -85,11 +104,15 @@ def _windows(right: Right, geometry: Geometry) -> Offer:
         [is_open[0] * jnp.where(improves, share, 1.0), improves * (1 - share)], axis=1
     )
     edges = jnp.minimum(edges, jnp.max(jnp.where(right.times < FOREVER, right.times, 0.0)))
-    length = ratio(jnp.where(improves, 1.0, share) * step, jnp.diff(edges))
+    start, end = edges[:-1], edges[1:]
+    if right.payment is not None:
+        # No accrued coupon need offset a payment in the span, so the rate is that of one moment.
+        start, end = now + _MOMENT * step, now + 2 * _MOMENT * step
+    length = ratio(jnp.where(improves, 1.0, share) * step, end - start)
     if grid.scheme != "second_order" or not any(geometry.factors):
         length = 0 * length
     carried = jnp.where(is_open[0], cash[0], cash[1])
-    times, cash = jnp.stack([now, now, edges[:-1], edges[1:]]), jnp.stack([*cash, carried, carried])
+    times, cash = jnp.stack([now, now, start, end]), jnp.stack([*cash, carried, carried])
     return Offer(
         right, is_open[0] | is_open[1], times, cash, lambda stops: Window(stops, weights, length)
     )

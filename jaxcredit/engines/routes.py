@@ -4,8 +4,10 @@ from typing import NamedTuple
 
 import jax
 
+from jaxcredit.claims.black import BlackOption
 from jaxcredit.claims.claim import Claim
 from jaxcredit.claims.leg import Leg
+from jaxcredit.engines import reciprocal
 from jaxcredit.engines.settings import Settings
 from jaxcredit.instruments.base import Instrument
 from jaxcredit.instruments.terms import Terms
@@ -19,6 +21,7 @@ class Route(NamedTuple):
     legs: str = "curve"
     option: str | None = None
     refusal: str = ""
+    by_black: bool = False  # its last leg is an option at a quoted volatility
 
     @property
     def methods(self) -> tuple[str, ...]:
@@ -58,6 +61,10 @@ def choose_route(
             refusal="this is an option on spreads, but the issuer has no volatility "
             "(give 0 for its intrinsic value)"
         )
+    if cause := reciprocal.refusal(claim.option, model):
+        return Route(refusal=cause)
+    if any(isinstance(leg, BlackOption) for leg in claim.legs):
+        return Route(by_black=True)
     if _varying_treasury(claim, model):
         return Route(
             refusal="treasury recovery with a schedule prices only debt without options, and with "

@@ -8,6 +8,7 @@ from typing import Any, ClassVar, NamedTuple
 import equinox as eqx
 import numpy as np
 
+from jaxcredit.claims.black import BlackOption
 from jaxcredit.claims.claim import Claim
 from jaxcredit.dates.days import Floats, to_day
 from jaxcredit.dates.when import DATE, YEARS, Clock
@@ -66,9 +67,11 @@ class Instrument(eqx.Module):
     # It has one leg and a yield, for which its facts hold `frequency` and `periods_to_coupon`.
     is_bond: ClassVar[bool] = False
     is_default_free: ClassVar[bool] = False  # it needs a currency, and no issuer
+    # What `issuer` holds: an `issuer`, a `list` of them, an `index` or a `quoted_index`.
+    names: ClassVar[str] = "issuer"
 
     def __init__(self, **keywords: Any) -> None:
-        terms = declared(type(self))
+        terms, keywords = declared(type(self)), self.simplified(keywords)
         if unknown := [name for name in keywords if name not in terms]:
             raise TypeError(
                 f"{type(self).__name__} has no term {unknown[0]!r}; "
@@ -82,7 +85,8 @@ class Instrument(eqx.Module):
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
-        cls.__init__ = Instrument.__init__  # type: ignore[method-assign]
+        if "__init__" not in vars(cls):
+            cls.__init__ = Instrument.__init__  # type: ignore[method-assign]
 
     def terms(self, date: datetime.date | None, currency: str) -> Terms:
         """This one contract's terms on a market date. Raises `InputError` if they cannot stand."""
@@ -105,6 +109,11 @@ class Instrument(eqx.Module):
             if rows.any():
                 raise InputError(f"{column}: {cause}")
         return terms
+
+    @classmethod
+    def simplified(cls, keywords: dict[str, Any]) -> dict[str, Any]:
+        """The keywords, without amounts that fix the contract's structure and so are not leaves."""
+        return keywords
 
     @classmethod
     def problems(cls, terms: Terms) -> Iterator[Problem]:
@@ -142,6 +151,11 @@ class Instrument(eqx.Module):
     @abc.abstractmethod
     def resolve(cls, terms: Terms) -> Resolved:
         """The claims of contracts of one variant, whose terms went through `share`."""
+
+    @classmethod
+    def black(cls, terms: Terms) -> BlackOption | None:
+        """The option of contracts of one variant as Black's formula sees it, if it can."""
+        return None
 
     @classmethod
     def report(cls, priced: Priced) -> dict[str, Floats]:

@@ -47,11 +47,12 @@ class Stops(eqx.Module):
     delivered: Float[Array, "times legs-1"]  # units of what remains of each other leg
     elapsed: Float[Array, " times"]  # the share of the span that has passed
     party: Float[Array, ""]  # +1 for the holder, -1 for the counterparty
+    received: Float[Array, "times rates hazards"] | None = None  # besides the `amounts`
 
     def value(self, k: int, values: Values, span: Span) -> Float[Array, "rates hazards"]:
         """What the first leg is worth if it is stopped at the `k`-th time."""
         paid = span.settle(self.amounts[k], 0.0)
-        total = paid[0]
+        total = paid[0] if self.received is None else paid[0] + self.received[k]
         for leg in range(1, values.shape[0]):
             # The leg is delivered only if the claim itself lives to the time of exercise.
             alive = jnp.exp((span.loss[leg] - span.loss[0]) * self.elapsed[k] * span.hazard)

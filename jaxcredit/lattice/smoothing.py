@@ -82,6 +82,14 @@ def positive_part(
     return jnp.where(z > 0, z, 0.0) + scale * (even - jnp.where(z > 0, u, -u) / 2)
 
 
+def mean_change(
+    z: Float[Array, "rates hazards"], moments: Float[Array, " 3"]
+) -> Float[Array, "rates hazards"]:
+    """What a move with these `moments` adds to the mean of a smooth `z`."""
+    xx, xy, yy = _derivatives(z)[2:]
+    return (moments[0] * xx + moments[1] * yy) / 2 + moments[2] * xy
+
+
 def _derivatives(z: Array) -> tuple[Array, ...]:
     """Central differences: the two of first order, then the three of second."""
     padded = jnp.pad(z, 1, mode="edge")

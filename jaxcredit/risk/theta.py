@@ -8,7 +8,9 @@ import jax
 import numpy as np
 
 from jaxcredit.claims.claim import Claim, Right
+from jaxcredit.claims.fixings import Fixings
 from jaxcredit.claims.leg import Leg
+from jaxcredit.claims.padding import is_part
 from jaxcredit.dates.days import YEAR, Floats
 from jaxcredit.engines.routes import Route
 from jaxcredit.engines.settings import Settings
@@ -49,8 +51,21 @@ def theta(
             later_legs[chosen], later_premium[chosen] = job_values(
                 models, claim, own, route, settings, None
             )
+    later_legs += _interest(book, batch)[jobs.contract]
     change = np.einsum("tl,tl->t", later_legs[jobs.of_trade] - legs, batch.weights)
     return change + later_premium[jobs.of_trade] - premium
+
+
+def _interest(book: Book, batch: Batch) -> Floats:
+    """A day's interest on what each contract's legs hold on deposit, as floating coupons do."""
+    growth = 1 / book.market._families[batch.family].currency.discount(np.array(1 / YEAR)) - 1
+    deposits = [
+        np.sum(leg.principal * (leg.paid == 0), axis=1)
+        if isinstance(leg, Leg)
+        else np.zeros(len(batch.terms))
+        for leg in batch.claim.legs
+    ]
+    return growth * np.stack(deposits, axis=1) if deposits else np.zeros((len(batch.terms), 0))
 
 
 def _next_day(market: Market) -> Market:
@@ -67,13 +82,16 @@ def _aged(claim: Claim, years: float) -> Claim:
     """The claim seen from later on.
 
     A payment that has fallen due stays in its leg, where it is worth its amount, and a right
-    whose time has come may be used at once.
+    whose time has come may be used at once. A fixing may move into the past.
     """
 
-    def age(part: Leg | Right) -> Leg | Right:
+    def age(part: Leg | Right | Fixings) -> Leg | Right | Fixings:
         if isinstance(part, Leg):
             return dataclasses.replace(part, edges=part.edges - years, paid=part.paid - years)
-        times = np.where(part.times < FOREVER, np.maximum(part.times - years, 0.0), FOREVER)
+        earliest = -FOREVER if isinstance(part, Fixings) else 0.0
+        if not is_part(part):
+            return part
+        times = np.where(part.times < FOREVER, np.maximum(part.times - years, earliest), FOREVER)
         return dataclasses.replace(part, times=times)
 
-    return jax.tree.map(age, claim, is_leaf=lambda x: isinstance(x, Leg | Right))
+    return jax.tree.map(age, claim, is_leaf=is_part)
