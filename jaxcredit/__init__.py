@@ -14,11 +14,28 @@ from jaxcredit.curves.term_structures import DiscountCurve, HazardCurve
 from jaxcredit.engines.single import value
 from jaxcredit.engines.survival import implied_survival
 from jaxcredit.errors import InputError
+from jaxcredit.instruments.asset_swap import AssetSwap, AssetSwaption
 from jaxcredit.instruments.bond import Bond
+from jaxcredit.instruments.bond_option import BondOption, SpreadOption
+from jaxcredit.instruments.cap import Cap
 from jaxcredit.instruments.cds import Cds, DigitalSwap
 from jaxcredit.instruments.cds_option import CdsOption
+from jaxcredit.instruments.credit_linked_note import CreditLinkedNote
+from jaxcredit.instruments.custom import CustomClaim, Exercise
+from jaxcredit.instruments.default_swap import DefaultSwap
+from jaxcredit.instruments.digital_put import DigitalPut
+from jaxcredit.instruments.frn import Frn
+from jaxcredit.instruments.index_option import CdsIndexOption
+from jaxcredit.instruments.multi_name import CdsIndex
+from jaxcredit.instruments.spread_swap import SpreadForward, SpreadSwap
+from jaxcredit.instruments.swaption import Swaption
+from jaxcredit.instruments.total_return_swap import TotalReturnSwap
 from jaxcredit.io.files import read_market, read_trades
+from jaxcredit.models.chi_square import chi_square_cdf
+from jaxcredit.models.cir import Cir, CirFactors
 from jaxcredit.models.dynamics import Lognormal, Normal
+from jaxcredit.models.gaussian import Gaussian, GaussianFactors
+from jaxcredit.models.hull_white import HullWhite
 from jaxcredit.models.model import Model
 from jaxcredit.models.recovery_laws import BetaRecovery, DiscreteRecovery
 from jaxcredit.plot.ladder import plot_ladder
@@ -32,19 +49,42 @@ from jaxcredit.risk.totals import risk_totals
 
 __version__ = "0.1.0"
 __all__ = [
+    "AssetSwap",
+    "AssetSwaption",
     "BetaRecovery",
     "Bond",
+    "BondOption",
+    "Cap",
     "Cds",
+    "CdsIndex",
+    "CdsIndexOption",
     "CdsOption",
+    "Cir",
+    "CirFactors",
+    "CreditLinkedNote",
+    "CustomClaim",
+    "DefaultSwap",
+    "DigitalPut",
     "DigitalSwap",
     "DiscountCurve",
     "DiscreteRecovery",
+    "Exercise",
+    "Frn",
+    "Gaussian",
+    "GaussianFactors",
     "HazardCurve",
+    "HullWhite",
     "InputError",
     "Lognormal",
     "Market",
     "Model",
     "Normal",
+    "SpreadForward",
+    "SpreadOption",
+    "SpreadSwap",
+    "Swaption",
+    "TotalReturnSwap",
+    "chi_square_cdf",
     "convert_quotes",
     "implied_survival",
     "plot_ladder",

@@ -24,6 +24,9 @@ class Leg(eqx.Module):
     `exposure` says what a default does to the rest. A `knock_out` leg ends. The issuer's `debt`
     follows the recovery model, `recovered` being its face. A `default_free` leg goes on. A
     `deferred` leg pays nothing on survival, and holds a period's payment on default until `paid`.
+
+    Floating debt is par on deposit less what a default takes of it. There `on_default` is minus
+    the deposit, of which every recovery model gives back the recovery rate.
     """
 
     edges: Column
@@ -58,6 +61,11 @@ class Leg(eqx.Module):
         """The amounts of both legs, which must have the same periods."""
         sums = {name: getattr(self, name) + getattr(other, name) for name in _AMOUNTS}
         return dataclasses.replace(self, **sums)
+
+    def floating_loss(self, exposure: Exposure) -> Self:
+        """The part of debt's `on_default` that is not recovered, under another exposure."""
+        nothing = self.promised(exposure).scaled(0.0)
+        return dataclasses.replace(nothing, on_default=self.on_default, recovered=-self.on_default)
 
     def promised(self, exposure: Exposure) -> Self:
         """The payments on survival alone, under another exposure."""

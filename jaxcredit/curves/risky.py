@@ -192,15 +192,15 @@ class IssuerCurves(eqx.Module):
         if leg.exposure != "debt" or self.recovery_model == "par":
             return (leg,)
         if self.recovery_model == "market_value":
-            return (leg.promised("debt"),)
+            return (leg.promised("debt").plus(leg.floating_loss("debt")),)
         share = self.knock_out.recovery[0]
-        return leg.promised("knock_out").scaled(1 - share), leg.promised("default_free").scaled(
-            share
-        )
+        lost = leg.promised("knock_out").scaled(1 - share).plus(leg.floating_loss("knock_out"))
+        return lost, leg.promised("default_free").scaled(share)
 
     def value(self, leg: Leg) -> Float[Array, ""]:
         """Today's value of a leg."""
         if leg.exposure == "debt" and self.has_treasury_schedule:
-            return self.knock_out.treasury_value(leg)
+            floating = self.knock_out.value(leg.floating_loss("knock_out"))
+            return self.knock_out.treasury_value(leg) + floating
         values = [self.curve(part.exposure).value(part) for part in self.parts(leg)]
         return sum(values[1:], values[0])

@@ -15,6 +15,10 @@ from jaxcredit.instruments.rights import EXERCISE, redemption, style_number
 from jaxcredit.instruments.terms import Terms, term
 from jaxcredit.tables.cells import DAY_COUNT, RATE, Frequency, Number, Schedule
 
+# A call price below 5 is taken for a decimal that was meant per 100.
+CALLS = Schedule(Number(5, per=100, never=True))
+PUTS = Schedule(Number(0, per=100, never=True))
+
 
 class Bond(Instrument):
     """A bond of the issuer, with a `coupon` or a schedule of them; 0 makes a zero.
@@ -26,9 +30,8 @@ class Bond(Instrument):
     coupon: Any = term(Schedule(RATE), required=True)
     frequency: Any = term(Frequency(), 2)
     day_count: Any = term(DAY_COUNT, "30/360")
-    # A call price below 5 is taken for a decimal that was meant per 100.
-    calls: Any = term(Schedule(Number(5, per=100, never=True)))
-    puts: Any = term(Schedule(Number(0, per=100, never=True)))
+    calls: Any = term(CALLS)
+    puts: Any = term(PUTS)
     exercise: Any = term(EXERCISE, "bermudan")
 
     type_name = "bond"
@@ -37,14 +40,7 @@ class Bond(Instrument):
     @classmethod
     def problems(cls, terms: Terms) -> Iterator[Problem]:
         yield from super().problems(terms)
-        for name in ("calls", "puts"):
-            prices = getattr(terms, name)
-            times = np.where(prices.is_set, prices.times(terms.clock), -np.inf)
-            yield Problem(
-                times.max(axis=1) > terms.time("maturity"), name, "it has a date after the maturity"
-            )
-            undated = prices.given & ~prices.when.given[:, 0] & (terms.exercise == "european")
-            yield Problem(undated, name, "european exercise needs dates; write when:price")
+        yield from redemption_problems(terms)
 
     @classmethod
     def variant(cls, terms: Terms) -> np.ndarray:
@@ -69,6 +65,18 @@ class Bond(Instrument):
     def report(cls, priced: Priced) -> dict[str, Floats]:
         accrued = priced.facts["accrued"]
         return {"accrued": priced.notional * accrued, "clean_price": 100 * (priced.value - accrued)}
+
+
+def redemption_problems(terms: Terms) -> Iterator[Problem]:
+    """Calls and puts that cannot be used as they are written."""
+    for name in ("calls", "puts"):
+        prices = getattr(terms, name)
+        times = np.where(prices.is_set, prices.times(terms.clock), -np.inf)
+        yield Problem(
+            times.max(axis=1) > terms.time("maturity"), name, "it has a date after the maturity"
+        )
+        undated = prices.given & ~prices.when.given[:, 0] & (terms.exercise == "european")
+        yield Problem(undated, name, "european exercise needs dates; write when:price")
 
 
 def redemption_option(terms: Terms, periods: Periods, leg: Leg, rates: Any) -> Option | None:

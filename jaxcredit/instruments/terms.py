@@ -130,6 +130,16 @@ class Terms:
         when = getattr(self, name)
         return np.where(when.given, self.clock.time(when), np.nan)
 
+    def has(self, name: str) -> np.ndarray:
+        """Where an optional number is given. One that may be traced always is."""
+        values = getattr(self, name)
+        return np.ones(len(self), bool) if isinstance(values, jax.Array) else ~np.isnan(values)
+
+    def amount(self, name: str) -> Any:
+        """An optional number, zero where it is empty."""
+        values = getattr(self, name)
+        return values if isinstance(values, jax.Array) else np.nan_to_num(values)
+
     def schedule(self, calendar: str, **changes: Any) -> periods.Terms:
         """What fixes the coupon periods, with `calendar` where none is given."""
         calendars = np.where(self.calendar == "", calendar, self.calendar)

@@ -3,21 +3,22 @@
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-import jax
 import numpy as np
 
 from jaxcredit.claims.claim import Claim, Option, plainest
-from jaxcredit.claims.leg import Leg
 from jaxcredit.curves.risky import IssuerCurves
 from jaxcredit.dates.days import Floats
 from jaxcredit.engines import lattice
+from jaxcredit.engines.black import leg_value
 from jaxcredit.engines.grids import plan_grids
 from jaxcredit.engines.routes import Route, choose_route
 from jaxcredit.engines.settings import Engine, Settings
 from jaxcredit.engines.single import curve_options
 from jaxcredit.instruments.base import Priced
 from jaxcredit.lattice.grid import Scheme
+from jaxcredit.portfolio import pooled, quoted
 from jaxcredit.portfolio.book import Batch, Book
+from jaxcredit.portfolio.exchanges import exchange_values
 from jaxcredit.portfolio.market import Market
 from jaxcredit.portfolio.models import Models
 from jaxcredit.portfolio.results import Results
@@ -28,13 +29,9 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
-def _leg_value(leg: Leg, curves: IssuerCurves) -> jax.Array:
-    return curves.value(leg)
-
-
 _IN_CACHE = 16_384  # trades whose results are worked out at once
 _AT_ONCE = 4096  # options whose lattices are kept at once
-_LEGS = Kernel(_leg_value, 32, 16, "Pricing legs")
+_LEGS = Kernel(leg_value, 32, 16, "Pricing legs")
 FITS = Kernel(lattice.fit_for, 1, 64, "Fitting lattices")
 _OPTIONS = Kernel(lattice.premium, 1, 64, "Rolling back")
 
@@ -98,6 +95,9 @@ def price(
     for whole in book.batches():
         if routed := route_batch(book, whole, settings, progress):
             _price_batch(book, *routed, settings, results, progress)
+    for whole, part, samples in pooled.pooled_parts(book, settings, progress):
+        batch, legs = whole.some(part.trades), pooled.leg_values(part, samples, progress)
+        _record(book, batch, Route(), np.arange(len(legs)), legs, np.zeros(len(legs)), results)
     return results.frame()
 
 
@@ -113,6 +113,11 @@ def route_batch(
         book.table.fail(batch.rows, "type", route.refusal)
     if route.engine != "curve" and models.family.currency.lattice_error:
         book.table.fail(batch.rows, "issuer", models.family.currency.lattice_error)
+    if "most_recovered" in batch.facts and models.family.contracts.recovery_model == "par":
+        recovery = np.max(models.family.parameters.recovery.values, axis=1)[batch.member]
+        cause = "it is below the recovery, so default would not settle the option; knock it out"
+        too_low = batch.facts["most_recovered"][batch.contract] < recovery
+        book.table.fail(batch.rows[too_low], "strike", cause)
     if any(errors):
         causes = dict(zip(members.tolist(), errors, strict=True))
         failed = np.flatnonzero(np.isin(batch.member, members[np.array(errors) != ""]))
@@ -145,6 +150,9 @@ def job_values(
 ) -> tuple[Floats, Floats]:
     """For each job, the value of each leg and what the option adds."""
     work = Work(models, settings, progress)
+    if route.by_formula:
+        curves, factors = work.curves(jobs.member, route.legs), models.family.parameters.factors
+        return exchange_values(claim, jobs.contract, jobs.member, curves, factors, progress)
     legs, premium = np.zeros((len(jobs.member), len(claim.legs))), np.zeros(len(jobs.member))
     for k, leg in enumerate(claim.legs):
         curves = work.curves(jobs.member, route.legs)
@@ -168,12 +176,27 @@ def _price_batch(
 ) -> None:
     models, jobs = book.market._models[batch.family], jobs_of(batch)
     legs, premium = job_values(models, batch.claim, jobs, route, settings, progress)
-    facts = dict(batch.facts)
+    _record(book, batch, route, jobs.of_trade, legs, premium, results)
+
+
+def _record(
+    book: Book,
+    batch: Batch,
+    route: Route,
+    of_trade: np.ndarray,
+    legs: Floats,
+    premium: Floats,
+    results: Results,
+) -> None:
+    """Keep the results of a batch, given each job's values."""
+    models, facts = book.market._models[batch.family], dict(batch.facts)
+    quotes = quoted.implied_volatilities(book, batch, premium[of_trade])
+    quotes |= quoted.index_basis(book, batch)
     if "settlement" in facts:
         facts["settlement_discount"] = models.family.currency.discount(facts["settlement"])
     for start in range(0, len(batch.rows), _IN_CACHE):
         part = slice(start, start + _IN_CACHE)
-        rows, job = batch.rows[part], jobs.of_trade[part]
+        rows, job = batch.rows[part], of_trade[part]
         found, weights = legs.take(job, axis=0), batch.weights[part]
         value = np.einsum("tl,tl->t", found, weights) + premium[job]
         priced = Priced(
@@ -187,9 +210,10 @@ def _price_batch(
         size = priced.sign * priced.notional
         with np.errstate(all="ignore"):
             measures = {"pv": size * value, **batch.kind.report(priced)}
-        if route.option:
+        measures |= {name: values[part] for name, values in quotes.items()}
+        if (route.option or route.by_black) and "option_value" not in measures:
             measures["option_value"] = size * (premium[job] if batch.kind.embeds_option else value)
-        results.record(rows, route.engine, measures)
+        results.record(rows, "black" if route.by_black else route.engine, measures)
 
 
 def shared_lattices(

@@ -73,7 +73,12 @@ def _next_day(market: Market) -> Market:
     if market not in _NEXT_DAY:
         date = market.date + datetime.timedelta(days=1)
         _NEXT_DAY[market] = Market(
-            date, market.rates, market.credit, market.issuers, market.dynamics
+            date,
+            market.rates,
+            market.credit,
+            market.issuers,
+            market.dynamics,
+            factors=market.factors,
         )
     return _NEXT_DAY[market]
 
@@ -92,6 +97,12 @@ def _aged(claim: Claim, years: float) -> Claim:
         if not is_part(part):
             return part
         times = np.where(part.times < FOREVER, np.maximum(part.times - years, earliest), FOREVER)
+        if isinstance(part, Right) and part.growth is not None:
+            part = dataclasses.replace(part, delivered=part.delivered * np.exp(part.growth * years))
         return dataclasses.replace(part, times=times)
 
+    if (exchange := claim.exchange) is not None:
+        expiry, maturity = (np.maximum(t - years, 0) for t in (exchange.expiry, exchange.maturity))
+        exchange = dataclasses.replace(exchange, expiry=expiry, maturity=maturity)
+        claim = dataclasses.replace(claim, exchange=exchange)
     return jax.tree.map(age, claim, is_leaf=is_part)

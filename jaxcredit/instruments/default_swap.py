@@ -1,0 +1,131 @@
+"""Default swaps on a reference bond."""
+
+import dataclasses
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from jaxcredit.claims.claim import HOLDER, Claim, Option, Right
+from jaxcredit.claims.leg import Leg, bond_leg, fee_leg, protection_leg
+from jaxcredit.dates.calendars import NONE
+from jaxcredit.dates.days import Floats
+from jaxcredit.dates.periods import SAME_TIME, Periods, coupon_periods
+from jaxcredit.dates.when import MISSING, When
+from jaxcredit.instruments.base import Instrument, Priced, Problem, Resolved
+from jaxcredit.instruments.cds import FEE
+from jaxcredit.instruments.terms import Terms, term
+from jaxcredit.tables.cells import DAY_COUNT, RATE, Choice, Frequency, Moment
+
+# Cover on a longer bond must stop at the swap's maturity. The buyer is charged this much then and
+# has it back on stopping, which makes stopping certain: no bond's default losses come near it.
+_DEPOSIT = 10.0
+
+
+class DefaultSwap(Instrument):
+    """Pays, at default, par less the value of a defaulted reference bond, for a fee of `coupon`.
+
+    If `loss_to` is `default_free`, the bond's default-free twin takes the place of par. The bond
+    pays `bond_coupon` until `bond_maturity`, which is the swap's unless it is later. With no
+    `coupon` the value is the price up front. `cancel_from` is as for a `Cds`.
+    """
+
+    coupon: Any = term(FEE, 0)
+    bond_coupon: Any = term(RATE, required=True)
+    bond_maturity: Any = term(Moment())
+    bond_frequency: Any = term(Frequency(), 2)
+    bond_day_count: Any = term(DAY_COUNT, "30/360")
+    loss_to: Any = term(Choice(("par", "default_free")), "par")
+    frequency: Any = term(Frequency(), 4)
+    day_count: Any = term(DAY_COUNT, "ACT/360")
+    cancel_from: Any = term(Moment())
+
+    type_name = "default_swap"
+
+    @classmethod
+    def problems(cls, terms: Terms) -> Iterator[Problem]:
+        yield from super().problems(terms)
+        maturity = terms.time("maturity")
+        yield Problem(terms.time("start") > 0, "start", "cover cannot start after the market date")
+        yield Problem(
+            terms.time("cancel_from") > maturity, "cancel_from", "it is after the maturity"
+        )
+        yield Problem(
+            terms.time("bond_maturity") < maturity - SAME_TIME,
+            "bond_maturity",
+            "the reference bond matures before the swap",
+        )
+
+    @classmethod
+    def variant(cls, terms: Terms) -> np.ndarray:
+        return (terms.loss_to == "par") + 2 * terms.cancel_from.given + 4 * _outlives(terms)
+
+    @classmethod
+    def needs_spread_volatility(cls, terms: Terms) -> bool:
+        return bool(terms.cancel_from.given[0])
+
+    @classmethod
+    def share(cls, terms: Terms) -> tuple[Terms, Any]:
+        """The legs are the annuity, the fees, and three whose sum is the protection."""
+        return terms, np.tile([0.0, -1.0, 1.0, 1.0, -1.0], (len(terms), 1))
+
+    @classmethod
+    def resolve(cls, terms: Terms) -> Resolved:
+        periods = coupon_periods(terms.schedule(NONE), terms.clock)
+        rates = terms.coupon.at(terms.clock, periods.begins)
+        fees, bond = fee_leg(periods, rates), _reference_bond(terms)
+        # A bond exceeds its zero-recovery twin by what it is worth once it has defaulted.
+        to_par = terms.loss_to[0] == "par"
+        twin = bond.promised("knock_out" if to_par else "default_free")
+        ends = periods.last & _outlives(terms)[:, None]
+        cover = dataclasses.replace(
+            protection_leg(periods, digital=True).scaled(float(to_par)), principal=-_DEPOSIT * ends
+        )
+        stops = ends | _cancellations(terms, periods)
+        option = None
+        if terms.cancel_from.given[0] or ends.any():
+            times = periods.edges[:, 1:]
+            right = Right.at(times, stops, _DEPOSIT * ends, HOLDER, delivered=(-1.0, 1.0))
+            option = Option(cover.plus(fees.scaled(-1.0)), (right,), (twin, bond))
+        facts = {
+            "fraction": periods.accrued,
+            "rate": rates[:, 0],
+            "outlives": _outlives(terms),
+            "cancellable": terms.cancel_from.given,
+        }
+        return Resolved(Claim((fee_leg(periods, 1.0), fees, cover, twin, bond), option), facts)
+
+    @classmethod
+    def report(cls, priced: Priced) -> dict[str, Floats]:
+        facts, legs = priced.facts, priced.legs
+        accrued, size = facts["rate"] * facts["fraction"], priced.sign * priced.notional
+        premium = priced.value - np.sum(legs * priced.weights, axis=1)
+        # On a longer bond the rollback also ends the cover, which hides what cancelling adds.
+        premium = np.where(facts["outlives"], np.where(facts["cancellable"], np.nan, 0.0), premium)
+        protection = priced.value - premium + legs[:, 1]
+        return {
+            "accrued": priced.notional * accrued,
+            "par_spread": protection / (legs[:, 0] - facts["fraction"]),
+            "upfront": size * (priced.value + accrued),
+            "option_value": np.where(facts["cancellable"], size * premium, np.nan),
+        }
+
+
+def _outlives(terms: Terms) -> np.ndarray:
+    return terms.time("bond_maturity") > terms.time("maturity") + SAME_TIME
+
+
+def _cancellations(terms: Terms, periods: Periods) -> np.ndarray:
+    allowed = periods.edges[:, 1:] >= terms.time("cancel_from")[:, None] - SAME_TIME
+    return periods.live & ~periods.last & allowed
+
+
+def _reference_bond(terms: Terms) -> Leg:
+    schedule = terms.schedule(
+        NONE,
+        start=When(np.full(len(terms), MISSING, np.int8), np.zeros(len(terms))),
+        maturity=terms.bond_maturity if _outlives(terms)[0] else terms.maturity,
+        frequency=terms.bond_frequency,
+        day_count=terms.bond_day_count,
+    )
+    return bond_leg(coupon_periods(schedule, terms.clock), terms.bond_coupon[:, None])

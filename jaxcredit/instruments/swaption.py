@@ -1,0 +1,80 @@
+"""Options to enter a default-free interest rate swap."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from jaxcredit.claims.claim import HOLDER, Claim, Option, Right
+from jaxcredit.claims.leg import Leg, bond_leg
+from jaxcredit.curves.rate_quotes import CONVENTIONS, Convention
+from jaxcredit.dates.calendars import WEEKENDS
+from jaxcredit.dates.days import Floats
+from jaxcredit.dates.periods import Periods, coupon_periods
+from jaxcredit.instruments.base import Instrument, Priced, Problem, Resolved
+from jaxcredit.instruments.cds_option import PAYER_RECEIVER, expiry_problems
+from jaxcredit.instruments.terms import Terms, term
+from jaxcredit.tables.cells import DAY_COUNT, RATE, Choice, Frequency, Moment
+
+
+class Swaption(Instrument):
+    """The right to pay (`payer`) or receive the fixed rate `strike`, from exercise to `maturity`.
+
+    `exercise` is `european`, or `bermudan`: at `expiry` and on each later fixed date. The fixed
+    leg's `frequency` and `day_count` are those of the currency's swaps unless they are given.
+    """
+
+    expiry: Any = term(Moment(), required=True)
+    strike: Any = term(RATE, required=True)
+    option: Any = term(PAYER_RECEIVER, required=True)
+    exercise: Any = term(Choice(("european", "bermudan")), "european")
+    frequency: Any = term(Frequency())
+    day_count: Any = term(DAY_COUNT)
+
+    type_name = "swaption"
+    embeds_option = False
+    is_default_free = True
+
+    @classmethod
+    def problems(cls, terms: Terms) -> Iterator[Problem]:
+        yield from super().problems(terms)
+        yield from expiry_problems(terms)
+        yield Problem(
+            terms.start.given, "start", "the swap starts at exercise, so leave this empty"
+        )
+
+    @classmethod
+    def share(cls, terms: Terms) -> tuple[Terms, Any]:
+        """The legs, the floating side and the annuity of the swap from expiry, are only read."""
+        return terms, np.zeros((len(terms), 2))
+
+    @classmethod
+    def resolve(cls, terms: Terms) -> Resolved:
+        periods = _fixed_periods(terms)
+        starts, ends = periods.edges[:, :1], periods.edges[:, -1:]
+        span = np.concatenate([starts, starts, ends], axis=1)
+        floating = Leg.over(span, span[:, 1:], "default_free", principal=np.array([1.0, -1.0]))
+        annuity = bond_leg(periods, 1.0, face=0.0, exposure="default_free")
+
+        # The floating side is worth par when it starts, so a payer may put the fixed bond at par.
+        sign = np.where(terms.option == "payer", 1.0, -1.0)[:, None]
+        bond = bond_leg(periods, terms.strike[:, None], exposure="default_free").scaled(sign)
+        is_first = np.arange(periods.live.shape[1]) == 0
+        valid = periods.live & (is_first | (terms.exercise == "bermudan")[:, None])
+        right = Right.at(periods.edges[:, :-1], valid, sign, HOLDER)
+        return Resolved(Claim((floating, annuity), Option(bond, (right,))))
+
+    @classmethod
+    def report(cls, priced: Priced) -> dict[str, Floats]:
+        return {"par_spread": priced.legs[:, 0] / priced.legs[:, 1]}
+
+
+def _fixed_periods(terms: Terms) -> Periods:
+    frequency, day_count = CONVENTIONS.get(terms.currency, Convention()).swap
+    schedule = terms.schedule(
+        WEEKENDS,
+        start=terms.expiry,
+        frequency=np.where(np.isnan(terms.frequency), frequency, terms.frequency),
+        day_count=np.where(terms.day_count == "", day_count, terms.day_count),
+    )
+    return coupon_periods(schedule, terms.clock)
