@@ -13,7 +13,10 @@ from jaxcredit.io.atomic import replacing
 from jaxcredit.io.files import MARKET_FILES
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
-_FILES = ("trades.csv", *(f"market/{name}" for name in MARKET_FILES))
+_FILES = (
+    "trades.csv",
+    *(f"market/{name}" for name in MARKET_FILES if (EXAMPLES / "market" / name).exists()),
+)
 
 
 def demo(

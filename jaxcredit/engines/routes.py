@@ -11,6 +11,7 @@ from jaxcredit.engines import reciprocal
 from jaxcredit.engines.settings import Settings
 from jaxcredit.instruments.base import Instrument
 from jaxcredit.instruments.terms import Terms
+from jaxcredit.models.law import MultiFactor
 from jaxcredit.models.model import Model
 from jaxcredit.models.state_prices import is_gaussian, needs_state_prices
 
@@ -22,6 +23,7 @@ class Route(NamedTuple):
     option: str | None = None
     refusal: str = ""
     by_black: bool = False  # its last leg is an option at a quoted volatility
+    by_formula: bool = False  # its option is valued as an exchange, and not rolled back
 
     @property
     def methods(self) -> tuple[str, ...]:
@@ -31,13 +33,15 @@ class Route(NamedTuple):
     @property
     def engine(self) -> str:
         """The name in the results."""
-        return "lattice" if self.option else self.legs
+        return "lattice" if self.option and not self.by_formula else self.legs
 
 
 def exact_method(model: Model, settings: Settings) -> str:
     """The cheapest engine whose curves are the model's."""
     if not needs_state_prices(model):
         return "curve"
+    if isinstance(model.intensity, MultiFactor):
+        return "closed_form"
     return "closed_form" if is_gaussian(model) and settings.scheme == "second_order" else "lattice"
 
 
@@ -52,6 +56,33 @@ def _varying_treasury(claim: Claim, model: Model) -> bool:
     return any(isinstance(part, Leg) and part.exposure == "debt" for part in parts)
 
 
+def _no_formula(claim: Claim, model: Model) -> str:
+    """Why the claim's option has no closed form in this model, or nothing if it has one."""
+    if claim.exchange is None:
+        return "only European options on a zero bond have a formula"
+    if not is_gaussian(model):
+        return "the formulas need normal dynamics and a constant recovery"
+    if model.recovery_model == "par":
+        return "a zero that recovers par has no formula, as one with market_value recovery has"
+    if model.recovery_model == "treasury" and claim.exchange.in_cash:
+        return "under treasury recovery only a spread strike has a formula"
+    return ""
+
+
+def _no_lattice(claim: Claim, model: Model, asked: str) -> str:
+    """Why a multifactor model, which has only its formulas, cannot price the claim."""
+    if not isinstance(model.intensity, MultiFactor) or asked == "curve":
+        return ""
+    lacks = "gaussian and cir factors have no lattice"
+    if asked == "lattice":
+        return f"{lacks}; use auto or closed_form"
+    if not is_gaussian(model):
+        return f"{lacks}, which market_value recovery with a schedule needs"
+    if claim.option is not None and (cause := _no_formula(claim, model)):
+        return f"{lacks}, and {cause}; give the issuer normal or lognormal dynamics"
+    return ""
+
+
 def choose_route(
     kind: type[Instrument], terms: Terms, claim: Claim, model: Model, settings: Settings
 ) -> Route:
@@ -61,9 +92,12 @@ def choose_route(
             refusal="this is an option on spreads, but the issuer has no volatility "
             "(give 0 for its intrinsic value)"
         )
+    is_black = any(isinstance(leg, BlackOption) for leg in claim.legs)
+    if not is_black and (cause := _no_lattice(claim, model, settings.engine)):
+        return Route(refusal=cause)
     if cause := reciprocal.refusal(claim.option, model):
         return Route(refusal=cause)
-    if any(isinstance(leg, BlackOption) for leg in claim.legs):
+    if is_black:
         return Route(by_black=True)
     if _varying_treasury(claim, model):
         return Route(
@@ -71,9 +105,17 @@ def choose_route(
             "at most one volatile factor; use a constant recovery, par or market_value"
         )
     has_option, asked = claim.option is not None, settings.engine
+    cause = _no_formula(claim, model)
+    by_default = asked == "auto" and (
+        settings.scheme == "second_order" or isinstance(model.intensity, MultiFactor)
+    )
+    if not cause and (asked == "closed_form" or by_default):
+        return Route("closed_form", "closed_form", by_formula=True)
     if has_option and asked in ("curve", "closed_form"):
+        cause = "it knows no volatility" if asked == "curve" else cause
         return Route(
-            refusal=f"the {asked} engine cannot price this trade's option; use auto or lattice"
+            refusal=f"the {asked} engine cannot price this trade's option; use auto or lattice "
+            f"({cause})"
         )
     if asked == "closed_form" and not is_gaussian(model):
         return Route(refusal="closed forms need normal dynamics; use auto or lattice")

@@ -10,7 +10,8 @@ from jaxtyping import Array, Float
 from jaxcredit.claims.claim import plainest
 from jaxcredit.claims.padding import padded
 from jaxcredit.curves.risky import IssuerCurves
-from jaxcredit.engines import lattice
+from jaxcredit.engines import closed_form, lattice
+from jaxcredit.engines.black import leg_value
 from jaxcredit.engines.grids import LINEAR_STEPS, plan_grids
 from jaxcredit.engines.routes import choose_route
 from jaxcredit.engines.settings import Engine, Settings
@@ -37,6 +38,8 @@ def value(
     """
     if not isinstance(instrument, Instrument) or not isinstance(model, Model):
         raise TypeError("value() takes an instrument, such as Bond(...), and then a Model")
+    if instrument.names == "list":
+        raise InputError("a basket needs a model for each name; use price, with a market")
     settings = Settings(engine, steps, scheme)
     if instrument.is_default_free:
         model = dataclasses.replace(model, intensity=None, anchors=None)
@@ -57,8 +60,10 @@ def value(
     }
     total = jnp.zeros(())
     for weight, leg in zip(weights, one.legs, strict=True):
-        total += weight * call(IssuerCurves.value, curves[route.legs], leg)
-    if claim.option is not None and route.option is not None:
+        total += weight * call(leg_value, leg, curves[route.legs])
+    if route.by_formula:
+        total += call(closed_form.premium, one.exchange, curves["closed_form"], model.factors)
+    elif claim.option is not None and route.option is not None:
         (plan,), under = plan_grids(claim.option, model.factors, settings), curves[route.option]
         shape = (lattice.exposure(claim.option, under), plan.steps, settings.scheme)
         fitted = call(lattice.fit_for, model.factors, under, plan.ends[0], static=shape)

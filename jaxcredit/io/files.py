@@ -14,6 +14,7 @@ from jaxcredit.instruments.terms import declared
 from jaxcredit.io.reader import FilePath, read_table, reading
 from jaxcredit.io.workbook import sheet_names
 from jaxcredit.portfolio.book import TRADE_COLUMNS
+from jaxcredit.portfolio.factor_table import FACTOR_NUMBERS
 from jaxcredit.portfolio.market import SETTINGS_FILE, Market
 from jaxcredit.tables.cells import Frequency, Moment, Number, Schedule, Text, suggestion
 from jaxcredit.tables.table import Table
@@ -21,7 +22,7 @@ from jaxcredit.tables.table import Table
 if TYPE_CHECKING:
     import pandas as pd
 
-_TABLES = ("rates", "credit", "issuers")
+_TABLES = ("rates", "credit", "issuers", "indices", "factors")
 MARKET_FILES = (SETTINGS_FILE, *(f"{name}.csv" for name in _TABLES))
 _KEYS = ("date", "rates")
 _NUMBERS = (
@@ -32,6 +33,8 @@ _NUMBERS = (
     "mean_reversion",
     "volatility",
     "correlation",
+    *FACTOR_NUMBERS,
+    "weight",
 )
 
 
@@ -101,7 +104,7 @@ def _from_workbook(path: Path) -> tuple[dict[str, Any], dict[str, Any], str]:
 
 
 def _check_parts(path: Path, noun: str, parts: tuple[str, ...], found: Collection[str]) -> None:
-    """The last part is optional, but a near miss of its name must not mean default parameters."""
+    """The last three parts are optional, but a near miss of a name must not pass for its absence."""
     others = {name.lower(): name for name in found if name not in parts}
     for part in parts:
         if part in found:
@@ -110,7 +113,7 @@ def _check_parts(path: Path, noun: str, parts: tuple[str, ...], found: Collectio
             raise InputError(
                 f"{path}: there is no {noun} {part!r}; rename {others[close[0]]!r} if that is it"
             )
-        if part != parts[-1]:
+        if part not in parts[-3:]:
             raise InputError(f"{path}: there is no {noun} {part!r}")
 
 

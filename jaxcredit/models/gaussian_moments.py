@@ -9,9 +9,17 @@ from jaxtyping import Array, ArrayLike
 from jaxcredit.models.dynamics import Dynamics
 from jaxcredit.numerics.special import mean_decay
 
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(24)
-# Substituting u = v^2 crowds the nodes where a strong mean reversion makes the integrand steep.
-_PLACES, _SHARES = ((_NODES + 1) / 2) ** 2, _WEIGHTS * (_NODES + 1) / 2
+
+def crowded_rule(count: int) -> tuple[np.ndarray, np.ndarray]:
+    """Gauss-Legendre places and shares on [0, 1], after substituting u = v^2.
+
+    That crowds the nodes where a strong mean reversion makes the integrand steep.
+    """
+    nodes, weights = np.polynomial.legendre.leggauss(count)
+    return ((nodes + 1) / 2) ** 2, weights * (nodes + 1) / 2
+
+
+_PLACES, _SHARES = crowded_rule(24)
 
 
 def loading(factor: Dynamics, length: Array) -> Array:

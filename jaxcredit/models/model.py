@@ -1,7 +1,7 @@
 """One issuer's curves, dynamics and recovery."""
 
 import datetime
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import equinox as eqx
 from jaxtyping import Array, Float
@@ -10,6 +10,7 @@ from jaxcredit.curves.credit_quotes import Anchors
 from jaxcredit.curves.risky import RECOVERY_MODELS, IssuerCurves, RecoveryModel
 from jaxcredit.curves.term_structures import DiscountCurve, HazardCurve, as_floats
 from jaxcredit.models.dynamics import Dynamics
+from jaxcredit.models.law import MultiFactor
 from jaxcredit.models.recovery_laws import as_recovery
 from jaxcredit.numerics.steps import Steps
 
@@ -20,7 +21,7 @@ class Factors(NamedTuple):
     """A model's dynamics without its curves."""
 
     rate: Dynamics | None
-    intensity: Dynamics | None
+    intensity: Any  # as the model's
     correlation: Float[Array, ""]
 
 
@@ -31,6 +32,8 @@ class Model(eqx.Module):
     follows its curve. `recovery` is a number, `{year: value}`, or a `BetaRecovery` or
     `DiscreteRecovery`, and `recovery_model` is `par`, `market_value` or `treasury`. Dated contracts
     need the market `date`, and take their default calendar from the `currency`.
+
+    `intensity` may instead be `GaussianFactors` or `CirFactors`, which drive the rate too.
 
     `hazard` is the curve that the quotes give when the intensity is deterministic. `quoted_by`
     says which prices stay as they are when volatility or correlation moves:
@@ -47,7 +50,7 @@ class Model(eqx.Module):
     discount: DiscountCurve
     hazard: HazardCurve
     rate: Dynamics | None = None
-    intensity: Dynamics | None = None
+    intensity: Any = None  # `Dynamics`, a `MultiFactor` or None
     correlation: Float[Array, ""] = eqx.field(converter=as_floats, default=0.0)
     recovery: Steps = eqx.field(converter=as_recovery, default=0.4)
     recovery_model: RecoveryModel = eqx.field(static=True, default="par")
@@ -62,6 +65,8 @@ class Model(eqx.Module):
                 f"recovery_model is {self.recovery_model!r}, "
                 f"not one of {', '.join(RECOVERY_MODELS)}."
             )
+        if isinstance(self.intensity, MultiFactor) and self.rate is not None:
+            raise ValueError("These factors drive the rate too, so `rate` must be None.")
         if self.quoted_by not in ("cds", "debt", "survival"):
             raise ValueError(f"quoted_by is {self.quoted_by!r}, not one of cds, debt, survival.")
 

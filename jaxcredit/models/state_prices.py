@@ -26,6 +26,7 @@ from jaxcredit.lattice.geometry import Geometry
 from jaxcredit.lattice.grid import Grid, Scheme
 from jaxcredit.lattice.spans import END
 from jaxcredit.models.gaussian_moments import loading, shock_integral
+from jaxcredit.models.law import MultiFactor
 from jaxcredit.models.model import Model
 from jaxcredit.numerics.special import ratio
 from jaxcredit.numerics.steps import Steps
@@ -45,13 +46,15 @@ class _Corrections(NamedTuple):
 
 def needs_state_prices(model: Model) -> bool:
     """Whether the dynamics can move the value of a leg at all."""
+    if isinstance(model.intensity, MultiFactor):
+        return True
     return model.intensity is not None and (
         model.rate is not None or model.recovery_model == "market_value"
     )
 
 
 def is_gaussian(model: Model) -> bool:
-    """Whether the closed forms of two Hull-White factors apply."""
+    """Whether closed forms apply: those of two Hull-White factors, or of a multifactor model."""
     normal = all(factor is None or not factor.lognormal for factor in (model.rate, model.intensity))
     return normal and (model.recovery_model != "market_value" or model.recovery.is_constant)
 
@@ -99,7 +102,9 @@ def model_curves(model: Model, steps: int, scheme: Scheme, *, closed_form: bool)
             model.discount.forward, no_hazard, model.recovery, model.recovery_model, cuts
         )
         starts = base.knock_out.starts
-        if closed_form:
+        if isinstance(model.intensity, MultiFactor):
+            found = _multifactor(model, grid, on_debt)
+        elif closed_form:
             found = _gaussian(model, grid, on_debt)
         else:
             found = _from_lattice(model, grid, base.shifted(Steps(knots, hazards)(starts)), on_debt)
@@ -137,6 +142,20 @@ def _from_lattice(model: Model, grid: Grid, curves: IssuerCurves, on_debt: bool)
     hazard = ratio(-jnp.diff(jnp.log(survival), axis=0, prepend=0.0), exposure)
     return _Corrections(
         (hazard - hazard[:, :1])[:, order], ratio(fitted.rate_gap, exposure)[:, order]
+    )
+
+
+def _multifactor(model: Model, grid: Grid, on_debt: bool) -> _Corrections:
+    law, edges = model.intensity, grid.edges
+    losses = [jnp.ones(())]
+    if model.recovery_model == "market_value":
+        losses.append(1 - model.recovery.values[0])
+    middles, free = (edges[1:] + edges[:-1]) / 2, law.log_moment(edges, 1.0, 0.0)
+    exposures = jnp.stack([(free - law.log_moment(edges, 1.0, j)) / j for j in losses], axis=1)
+    hazard = ratio(jnp.diff(exposures, axis=0), jnp.diff(edges)[:, None])
+    return _Corrections(
+        hazard - hazard[:, int(on_debt), None],
+        jnp.stack([law.gap(middles, j) for j in losses], axis=1),
     )
 
 

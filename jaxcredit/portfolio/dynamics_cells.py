@@ -12,8 +12,8 @@ from jaxcredit.tables.table import Table
 
 MEAN_REVERSION = Number(-0.05, 50)
 VOLATILITY = {"normal": Number(0, 1, absurd=0.3), "lognormal": Number(0, 5, absurd=3)}
-_FAMILY = Choice(
-    tuple(DYNAMICS), {"gaussian": "normal", "Hull-White": "normal", "Black-Karasinski": "lognormal"}
+FAMILY = Choice(
+    (*DYNAMICS, "gaussian", "cir"), {"Hull-White": "normal", "Black-Karasinski": "lognormal"}
 )
 
 
@@ -37,11 +37,14 @@ def schedule_steps(
 def parse_dynamics(table: Table, today: int) -> list[tuple[type[Dynamics], float, Steps] | None]:
     """Each row's family, mean reversion and volatility, or `None` if it has no volatility."""
     rows = np.arange(len(table))
-    family = table.parse("dynamics", _FAMILY).values
+    family = table.parse("dynamics", FAMILY).values
+    family = np.where(family == "gaussian", "normal", family)  # with one factor, they are the same
     speeds = table.parse("mean_reversion", MEAN_REVERSION, default=0).values
     volatile = table.filled("volatility", rows)
     cause = "a volatility needs its dynamics: normal (absolute) or lognormal (relative)"
     table.fail(rows[volatile & (family == "")], "dynamics", cause)
+    cause = "cir is for an issuer, and its volatilities go in the table of factors"
+    table.fail(rows[volatile & (family == "cir")], "dynamics", cause)
     found: list[tuple[type[Dynamics], float, Steps] | None] = [None] * len(table)
     for name, kind in DYNAMICS.items():
         chosen = rows[volatile & (family == name)]

@@ -13,11 +13,13 @@ from jaxcredit.curves.credit_quotes import BOND_PRICE, HAZARD, ZERO_SPREAD
 from jaxcredit.curves.risky import RECOVERY_MODELS
 from jaxcredit.errors import InputError
 from jaxcredit.models.dynamics import Dynamics
+from jaxcredit.models.law import MultiFactor
 from jaxcredit.models.model import Factors, QuotedBy
 from jaxcredit.numerics.steps import Steps
 from jaxcredit.portfolio.credit_table import CreditRows, credit_contracts, parse_credit
 from jaxcredit.portfolio.currencies import Currency, CurrencyCode, report_repeats
 from jaxcredit.portfolio.dynamics_cells import parse_dynamics, stack_steps
+from jaxcredit.portfolio.factor_table import parse_factors
 from jaxcredit.portfolio.inputs import Contracts, Parameters
 from jaxcredit.portfolio.recovery_cells import DEFAULT_RECOVERY, parse_recoveries
 from jaxcredit.tables.cells import Choice, Number, Text, suggestion
@@ -45,6 +47,7 @@ class Issuer:
     family: int = -1
     member: int = -1  # its row in the family's arrays
     is_riskless: bool = False  # it stands for its currency, and has no inputs of its own
+    factors: MultiFactor | None = None  # in place of its own dynamics and its currency's
 
 
 class Family(NamedTuple):
@@ -57,10 +60,19 @@ class Family(NamedTuple):
 
 
 def parse_issuers(
-    credit: Table, table: Table, currencies: Mapping[str, Currency], today: int
+    credit: Table,
+    table: Table,
+    currencies: Mapping[str, Currency],
+    today: int,
+    factors: Table | None = None,
 ) -> tuple[dict[str, Issuer], list[Family]]:
     """Every issuer that either table names, and the families of the sound ones."""
     issuers = _described(table, currencies, today)
+    for name, found in ({} if factors is None else parse_factors(factors, table)).items():
+        if isinstance(found, str):
+            issuers[name].error = issuers[name].error or found
+        else:
+            issuers[name].factors = found
     quotes = parse_credit(credit, today)
     if nameless := np.flatnonzero(quotes.issuer == "").tolist():
         raise InputError(credit.errors[nameless[0]])  # it could belong to any issuer's curve
@@ -160,6 +172,7 @@ def _structure(issuer: Issuer, quotes: CreditRows) -> tuple:
         issuer.recovery_model,
         tuple(leaf.size for leaf in jax.tree.leaves(issuer.recovery)),
         dynamics,
+        issuer.factors and (type(issuer.factors), jax.tree.leaves(issuer.factors)[0].size),
         _quoted_by(issuer, quotes),
     )
 
@@ -195,6 +208,9 @@ def family_of(
         _stacked([issuer.dynamics for issuer in issuers]),
         np.array([issuer.correlation for issuer in issuers]),  # type: ignore[arg-type]
     )
+    if first.factors is not None:
+        stacked = jax.tree.map(lambda *rows: np.stack(rows), *(each.factors for each in issuers))
+        factors = factors._replace(rate=None, intensity=stacked)
     credit_quotes = quotes.quote[np.where(layout >= 0, layout, layout[:, :1])]
     recovery = stack_steps([issuer.recovery for issuer in issuers])
     parameters = Parameters(repeated(currency.quotes), credit_quotes, recovery, factors)  # type: ignore[arg-type]

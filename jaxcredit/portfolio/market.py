@@ -16,6 +16,7 @@ from jaxcredit.models.model import Model
 from jaxcredit.portfolio.credit_table import CREDIT_COLUMNS
 from jaxcredit.portfolio.currencies import RATE_COLUMNS, parse_currencies
 from jaxcredit.portfolio.curve_table import curve_table
+from jaxcredit.portfolio.indices import INDEX_COLUMNS, parse_indices
 from jaxcredit.portfolio.issuers import parse_issuers
 from jaxcredit.portfolio.models import Models
 from jaxcredit.portfolio.riskless import riskless_issuers
@@ -32,7 +33,7 @@ SETTINGS_FILE = "market.toml"
 class Market:
     """The tables of a market folder, checked. It does not change once it is made.
 
-    `rates`, `credit` and `issuers` have the columns of the files of those names. `dynamics` maps
+    Each table has the columns of the file of its name. `dynamics` maps
     a currency to its section of `market.toml`. A bad row fails only its own issuer or currency,
     when that is used. `source` is what messages call the place of the date and the dynamics.
     """
@@ -45,6 +46,8 @@ class Market:
         issuers: "pd.DataFrame | None" = None,
         dynamics: Mapping[str, Mapping[str, Any]] | None = None,
         *,
+        indices: "pd.DataFrame | None" = None,
+        factors: "pd.DataFrame | None" = None,
         source: str = SETTINGS_FILE,
     ) -> None:
         import pandas as pd
@@ -60,14 +63,24 @@ class Market:
         self._issuer_table = Table(
             pd.DataFrame(columns=["issuer"]) if issuers is None else issuers, "issuers", ["issuer"]
         )
-        for table in (self._rates, self._credit, self._issuer_table):
+        self._index_table = Table(
+            pd.DataFrame(columns=INDEX_COLUMNS) if indices is None else indices,
+            "indices",
+            INDEX_COLUMNS,
+        )
+        self._indices = parse_indices(self._index_table)
+        for table in (self._rates, self._credit, self._issuer_table, self._index_table):
             table.frame = table.frame.copy()
+        self._factors = Table(
+            pd.DataFrame(columns=["issuer"]) if factors is None else factors, "factors", ["issuer"]
+        )
+        self._factors.frame = self._factors.frame.copy()
         if not len(self._rates):
             raise InputError(f"{self._rates.source}: there are no quotes")
         self._currencies = parse_currencies(self._rates, dynamics or {}, source, today)
         self._dynamics = {name.upper(): dict(section) for name, section in (dynamics or {}).items()}
         self._issuers, self._families = parse_issuers(
-            self._credit, self._issuer_table, self._currencies, today
+            self._credit, self._issuer_table, self._currencies, today, self._factors
         )
         self._riskless, riskless = riskless_issuers(self._currencies, len(self._families), today)
         self._families += riskless
@@ -87,6 +100,16 @@ class Market:
     def issuers(self) -> "pd.DataFrame":
         """A copy of the issuers' parameters as they were given."""
         return self._issuer_table.frame.copy()
+
+    @property
+    def indices(self) -> "pd.DataFrame":
+        """A copy of the constituents of indices as they were given."""
+        return self._index_table.frame.copy()
+
+    @property
+    def factors(self) -> "pd.DataFrame":
+        """A copy of the multifactor issuers' factors as they were given."""
+        return self._factors.frame.copy()
 
     @property
     def dynamics(self) -> dict[str, dict[str, Any]]:

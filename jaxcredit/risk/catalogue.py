@@ -7,9 +7,11 @@ import numpy as np
 from jaxcredit.curves.rate_quotes import RATE_INSTRUMENTS
 from jaxcredit.dates.days import Floats, to_day
 from jaxcredit.dates.when import MONTHS, YEARS, Clock, When, parse_time
+from jaxcredit.models.law import MultiFactor
 from jaxcredit.portfolio.credit_table import QUOTE_CELLS
 from jaxcredit.portfolio.currencies import DISCOUNT_FACTOR
 from jaxcredit.portfolio.dynamics_cells import MEAN_REVERSION, VOLATILITY
+from jaxcredit.portfolio.factor_table import FACTOR_COLUMNS
 from jaxcredit.portfolio.issuers import CORRELATION, Family
 from jaxcredit.portfolio.market import Market
 from jaxcredit.portfolio.recovery_cells import RECOVERY
@@ -78,7 +80,9 @@ def _ranges(market: Market, family: Family, factor: np.ndarray) -> Floats:
         "credit_mean_reversion": MEAN_REVERSION,
     }
     for name, dynamics in (("rate_volatility", rate), ("credit_volatility", intensity)):
-        if dynamics is not None:
+        if isinstance(dynamics, MultiFactor):
+            cells |= {each.label: each.cell for each in FACTOR_COLUMNS[type(dynamics)].values()}
+        elif dynamics is not None:
             cells[name] = VOLATILITY["lognormal" if dynamics.lognormal else "normal"]
     choices = [*QUOTE_CELLS, RATE, DISCOUNT_FACTOR, *cells.values()]
     chosen = np.zeros(flatten(family.parameters).shape, dtype=int)

@@ -6,11 +6,12 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array
 
-from jaxcredit.claims.claim import Option
+from jaxcredit.claims.claim import Exchange, Option
 from jaxcredit.claims.leg import Exposure, Leg
 from jaxcredit.curves.risky import IssuerCurves
 from jaxcredit.dates.days import Floats
-from jaxcredit.engines import lattice
+from jaxcredit.engines import closed_form, lattice
+from jaxcredit.engines.black import leg_value
 from jaxcredit.engines.routes import Route
 from jaxcredit.lattice.fit import Fit
 from jaxcredit.lattice.grid import Scheme
@@ -26,7 +27,7 @@ _GROUP = 32  # trades on one lattice that share the work of differentiating its 
 
 
 def _leg_gradient(leg: Leg, curves: IssuerCurves) -> tuple[Array, Vector]:
-    return jax.value_and_grad(lambda vector: from_vector(curves, vector).value(leg))(
+    return jax.value_and_grad(lambda vector: leg_value(leg, from_vector(curves, vector)))(
         as_vector(curves)
     )
 
@@ -38,6 +39,16 @@ def _option_gradient(
         return lattice.premium(option, from_vector(curves, vector), fitted)
 
     return jax.value_and_grad(premium, (0, 1))(as_vector(curves), fitted)
+
+
+def _exchange_gradient(
+    exchange: Exchange, curves: IssuerCurves, factors: Factors
+) -> tuple[Array, Vector, Array]:
+    def premium(vector: Vector, factors: Factors) -> Array:
+        return closed_form.premium(exchange, from_vector(curves, vector), factors)
+
+    value, (by_curves, by_factors) = jax.value_and_grad(premium, (0, 1))(as_vector(curves), factors)
+    return value, by_curves, jnp.concatenate([*map(jnp.ravel, input_leaves(by_factors))])
 
 
 def _through_fit(
@@ -69,6 +80,7 @@ def _through_fit(
 
 _LEGS = Kernel(_leg_gradient, 16, 16, "Differentiating legs")
 _OPTIONS = Kernel(_option_gradient, 1, 64, "Differentiating rollbacks")
+_EXCHANGES = Kernel(_exchange_gradient, 32, 16, "Differentiating formulas")
 _FITS = Kernel(_through_fit, 1, 16, "Differentiating lattices")
 
 
@@ -86,7 +98,17 @@ def gradients(work: Work, batch: Batch, jobs: Jobs, route: Route) -> tuple[Float
         )
     if batch.claim.option is None or route.option is None:
         return legs, np.zeros(len(legs)), total
-    premium, by_inputs = _option_gradients(work, batch.claim.option, jobs, route.option)
+    if route.by_formula:
+        premium, by_curves, by_factors = work.run(
+            _EXCHANGES,
+            Gather(batch.claim.exchange, jobs.contract),
+            Gather(work.curves(jobs.member, route.option), jobs.member),
+            Gather(work.models.family.parameters.factors, jobs.member),
+        )
+        by_inputs = _by_inputs(work, by_curves, jobs.member, route.option)
+        by_inputs[:, -by_factors.shape[1] :] += by_factors  # the factors come last
+    else:
+        premium, by_inputs = _option_gradients(work, batch.claim.option, jobs, route.option)
     return legs, premium[jobs.of_trade], total + by_inputs[jobs.of_trade]
 
 

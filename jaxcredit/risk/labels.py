@@ -7,8 +7,10 @@ import jax
 import numpy as np
 
 from jaxcredit.models.dynamics import Dynamics
+from jaxcredit.models.law import MultiFactor
 from jaxcredit.models.model import Factors
 from jaxcredit.numerics.steps import Steps
+from jaxcredit.portfolio.factor_table import FACTOR_COLUMNS
 from jaxcredit.portfolio.inputs import Parameters
 from jaxcredit.portfolio.issuers import Family
 from jaxcredit.portfolio.market import Market
@@ -24,6 +26,12 @@ INPUT_FACTORS = (
     "credit_volatility",
     "rate_mean_reversion",
     "credit_mean_reversion",
+)
+# With those that only the issuers of a multifactor model have.
+ALL_INPUTS = tuple(
+    dict.fromkeys(
+        [*INPUT_FACTORS, *(c.label for each in FACTOR_COLUMNS.values() for c in each.values())]
+    )
 )
 
 
@@ -87,9 +95,13 @@ def labels(market: Market, family: Family) -> Labels:
         starts = np.pad(schedule.breaks, ((0, 0), (1, 0)))
         return factor, name, "" if starts.shape[1] == 1 else np.char.mod("%.4g", starts), shift
 
-    def dynamics(prefix: str, name: Any, given: Dynamics | None) -> list[tuple]:
+    def dynamics(prefix: str, name: Any, given: Dynamics | MultiFactor | None) -> list[tuple]:
         if given is None:
             return []
+        if isinstance(given, MultiFactor):  # the tenor is the factor's number
+            numbers = np.char.mod("%d", 1 + np.arange(jax.tree.leaves(given)[0].shape[1]))
+            columns = FACTOR_COLUMNS[type(given)].values()
+            return [(column.label, name, numbers, column.shift) for column in columns]
         volatility = steps(
             f"{prefix}_volatility",
             name,
@@ -129,4 +141,6 @@ def labels(market: Market, family: Family) -> Labels:
     factor, name, tenor, shift = columns
     if issuers[0].is_riskless:
         factor[np.isin(factor, ["recovery", "correlation"])] = ""
+    if isinstance(factors.intensity, MultiFactor):
+        factor[factor == "correlation"] = ""
     return Labels(factor, name, tenor, shift.astype(float))

@@ -7,11 +7,12 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from jaxcredit.claims.claim import Option
+from jaxcredit.claims.claim import Exchange, Option
 from jaxcredit.claims.leg import Leg
 from jaxcredit.curves.risky import IssuerCurves
 from jaxcredit.dates.days import Floats
-from jaxcredit.engines import lattice
+from jaxcredit.engines import closed_form, lattice
+from jaxcredit.engines.black import leg_value
 from jaxcredit.engines.routes import Route
 from jaxcredit.models.model import Factors
 from jaxcredit.portfolio.book import Batch
@@ -42,7 +43,11 @@ def _along(value: Callable[[IssuerCurves], Array], curves: IssuerCurves, path: P
 
 
 def _leg(leg: Leg, curves: IssuerCurves, path: Path) -> Array:
-    return _along(lambda moved: moved.value(leg), curves, path)
+    return _along(lambda moved: leg_value(leg, moved), curves, path)
+
+
+def _exchange(exchange: Exchange, curves: IssuerCurves, factors: Factors, path: Path) -> Array:
+    return _along(lambda moved: closed_form.premium(exchange, moved, factors), curves, path)
 
 
 def _option(
@@ -58,6 +63,7 @@ def _option(
 
 
 _LEGS = Kernel(_leg, 16, 16, "Bending legs")
+_EXCHANGES = Kernel(_exchange, 32, 16, "Bending formulas")
 _OPTIONS = Kernel(_option, 1, 32, "Bending rollbacks")
 
 
@@ -104,6 +110,11 @@ def derivatives(work: Work, batch: Batch, jobs: Jobs, route: Route, move: Move) 
     if batch.claim.option is None or route.option is None:
         return total
     found, paths = np.zeros((len(jobs.member), 2)), move(jobs.member, route.option)
+    if route.by_formula:
+        trees = work.curves(jobs.member, route.option), work.models.family.parameters.factors, paths
+        exchanges = Gather(batch.claim.exchange, jobs.contract)
+        found = work.run(_EXCHANGES, exchanges, *(Gather(tree, jobs.member) for tree in trees))
+        return total + found[jobs.of_trade]
     for part in shared_lattices(
         work, batch.claim.option, jobs, work.curves(jobs.member, route.option)
     ):

@@ -18,7 +18,8 @@ from jaxcredit.portfolio.runner import Progress
 from jaxcredit.risk import second_order
 from jaxcredit.risk.default import jump_to_default
 from jaxcredit.risk.first_order import gradients
-from jaxcredit.risk.labels import BASIS_POINT, INPUT_FACTORS, Labels, labels
+from jaxcredit.risk.labels import ALL_INPUTS, BASIS_POINT, Labels, labels
+from jaxcredit.risk.pool_sensitivities import add_pools
 from jaxcredit.risk.rows import RiskRows
 from jaxcredit.risk.theta import theta
 from jaxcredit.risk.yields import bond_measures
@@ -30,7 +31,7 @@ if TYPE_CHECKING:
 SPREADS = ("yield", "z_spread", "option_adjusted_spread")
 DURATIONS = ("effective_duration", "effective_convexity")
 FACTORS = (
-    *INPUT_FACTORS,
+    *ALL_INPUTS,
     "rate_gamma",
     "credit_gamma",
     "jump_to_default",
@@ -69,6 +70,8 @@ def sensitivities(
                 named[whole.family] = labels(market, work.models.family)
             with np.errstate(all="ignore"):
                 _measure(book, work, *routed, named[whole.family], wanted, rows)
+    with np.errstate(all="ignore"):
+        add_pools(book, wanted, rows, settings, progress)
     return rows.frame()
 
 
@@ -97,7 +100,7 @@ def _measure(
     jobs, size = jobs_of(batch), book.sign[batch.rows] * book.notional[batch.rows]
     if batch.kind.is_default_free:
         wanted = wanted - {"credit_gamma", "jump_to_default"}
-    if wanted.isdisjoint(INPUT_FACTORS):
+    if wanted.isdisjoint(ALL_INPUTS):
         legs, premium = (
             x[jobs.of_trade] for x in job_values(work.models, batch.claim, jobs, route, *work[1:])
         )
@@ -126,7 +129,8 @@ def _measure(
                 of_currency=quotes == "rate",
             )
     context = (book, batch, route, work.settings, legs, premium)
-    if "jump_to_default" in wanted:
+    # An index option outlives defaults, and its one curve does not say what a name is worth.
+    if "jump_to_default" in wanted and batch.kind.names != "quoted_index":
         add("jump_to_default", size * jump_to_default(*context), shift=1.0)
     if "theta" in wanted:
         add("theta", size * theta(*context), shift=1 / 365)
@@ -148,4 +152,4 @@ def _depends_on(work: Work, route: Route) -> set[str]:
         return found
     factors = work.models.family.parameters.factors
     both = factors.rate is not None and factors.intensity is not None
-    return set(INPUT_FACTORS) - (set() if both else {"correlation"})
+    return set(ALL_INPUTS) - (set() if both else {"correlation"})

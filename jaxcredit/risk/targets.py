@@ -7,7 +7,7 @@ import numpy as np
 from jaxcredit.dates.days import to_day
 from jaxcredit.portfolio.market import Market
 from jaxcredit.risk.catalogue import PARALLEL, tenor_keys
-from jaxcredit.risk.labels import INPUT_FACTORS
+from jaxcredit.risk.labels import ALL_INPUTS
 from jaxcredit.tables.cells import Choice, Moment, Text, suggestion
 from jaxcredit.tables.table import Table
 
@@ -28,10 +28,10 @@ def find_targets(table: Table, market: Market, inputs: "pd.DataFrame") -> Target
     """The targets of a table. The first row that names no input is failed in it."""
     import pandas as pd
 
-    factor = table.parse("factor", Choice(INPUT_FACTORS), required=True).values.astype(object)
+    factor = table.parse("factor", Choice(ALL_INPUTS), required=True).values.astype(object)
     name = table.parse("name", Text()).values
     name[name == "*"] = ""
-    of_currency = np.isin(factor, [each for each in INPUT_FACTORS if each.startswith("rate")])
+    of_currency = np.isin(factor, [each for each in ALL_INPUTS if each.startswith("rate")])
     name[of_currency] = pd.Series(name[of_currency], dtype="str").str.upper().to_numpy()
     key = tenor_keys(factor, table.parse("tenor", Moment()).values, to_day(market.date))
     if not len(table):

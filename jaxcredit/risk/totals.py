@@ -7,14 +7,14 @@ from typing import TYPE_CHECKING
 from jaxcredit.dates.days import to_day
 from jaxcredit.dates.when import When, parse_time
 from jaxcredit.errors import InputError
-from jaxcredit.risk.labels import INPUT_FACTORS
+from jaxcredit.risk.labels import ALL_INPUTS
 from jaxcredit.tables.cells import suggestion
 
 if TYPE_CHECKING:
     import pandas as pd
 
 # Amounts of money. Yields, spreads and durations are not, and have no total.
-ADDITIVE = (*INPUT_FACTORS, "rate_gamma", "credit_gamma", "jump_to_default", "theta")
+ADDITIVE = (*ALL_INPUTS, "rate_gamma", "credit_gamma", "jump_to_default", "theta")
 GROUPINGS = ("currency", "issuer", "type", "tenor")
 
 

@@ -1,0 +1,249 @@
+"""Options on an issuer's bond, struck at a price or at a yield spread."""
+
+import abc
+import dataclasses
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxcredit.claims.claim import HOLDER, Claim, Exchange, Option, Right
+from jaxcredit.claims.leg import Column, Exposure, Leg, bond_leg
+from jaxcredit.dates.calendars import NONE, advance
+from jaxcredit.dates.days import YEAR, Floats
+from jaxcredit.dates.periods import SAME_TIME, Periods, accrued_at, coupon_periods
+from jaxcredit.instruments.base import Instrument, Problem, Resolved
+from jaxcredit.instruments.cds_option import expiry_problems, expiry_time
+from jaxcredit.instruments.rights import EXERCISE, style_number, until_expiry
+from jaxcredit.instruments.terms import Terms, term
+from jaxcredit.tables.cells import (
+    DAY_COUNT,
+    RATE,
+    YES_NO,
+    Choice,
+    Frequency,
+    Moment,
+    Number,
+    Schedule,
+)
+
+
+class _Deal(NamedTuple):
+    """Options of one variant, and their bonds."""
+
+    style: str
+    survives: bool  # a put that outlives a default
+    expiry: Floats
+    sign: Floats  # 1 to buy the bond, -1 to sell it
+    periods: Periods
+    bond: Leg
+    accrued: Column  # at expiry
+
+    @property
+    def late(self) -> Floats:
+        """Marks the periods that end after expiry."""
+        return 1.0 * (self.periods.edges[:, 1:] > self.expiry[:, None] + SAME_TIME)
+
+    def after_expiry(self, leg: Leg) -> Leg:
+        """A leg without what it promises up to expiry. A default before then still recovers."""
+        return dataclasses.replace(leg, coupon=leg.coupon * self.late)
+
+    def at_expiry(self, exposure: Exposure = "knock_out", amount: Column = 0.0) -> Leg:
+        """One payment."""
+        edges = np.stack([0 * self.expiry, self.expiry], axis=1)
+        return Leg.over(edges, edges[:, 1:], exposure, principal=amount)
+
+    def right(self, style: str, cash: Column, *units: Column) -> Right:
+        """The holder's right to `cash` and to `units` of each underlying."""
+        right = until_expiry(style, self.expiry, self.periods, cash, HOLDER)
+        delivered = np.stack([each + 0 * self.expiry for each in units], axis=1)
+        return dataclasses.replace(right, delivered=delivered)
+
+
+class _OnBond(Instrument):
+    """What the two types share. A default makes a call lapse, and a surviving put certain."""
+
+    expiry: Any = term(Moment(), required=True)
+    option: Any = term(Choice(("put", "call")), required=True)
+    coupon: Any = term(Schedule(RATE))
+    knock_out: Any = term(YES_NO, "no")
+    exercise: Any = term(EXERCISE, "european")
+    frequency: Any = term(Frequency(), 2)
+    day_count: Any = term(DAY_COUNT, "30/360")
+
+    embeds_option = False
+
+    @classmethod
+    def simplified(cls, keywords: dict[str, Any]) -> dict[str, Any]:
+        coupon = keywords.get("coupon")
+        is_zero = isinstance(coupon, int | float) and coupon == 0
+        return {**keywords, "coupon": None} if is_zero else keywords
+
+    @classmethod
+    def problems(cls, terms: Terms) -> Iterator[Problem]:
+        yield from super().problems(terms)
+        yield from expiry_problems(terms)
+        yield Problem(terms.time("start") > 0, "start", "the bond must already have been issued")
+
+    @classmethod
+    def variant(cls, terms: Terms) -> np.ndarray:
+        return 4 * style_number(terms.exercise) + 2 * _is_exchange(terms) + _survives(terms)
+
+    @classmethod
+    def resolve(cls, terms: Terms) -> Resolved:
+        expiry, is_exchange = expiry_time(terms), _is_exchange(terms)[0]
+        schedule = terms.schedule(NONE)
+        periods = _one_period(terms) if is_exchange else coupon_periods(schedule, terms.clock)
+        rates, accrued = 0 * periods.paid, np.zeros((len(terms), 1))
+        if not is_exchange and terms.coupon.given.any():
+            rates = terms.coupon.at(terms.clock, periods.begins)
+            if isinstance(rates, np.ndarray):
+                rates = np.where(terms.coupon.given[:, None], rates, 0.0)
+            period = np.sum(periods.edges[:, 1:-1] <= expiry[:, None] + SAME_TIME, axis=1)
+            fraction = accrued_at(schedule, terms.clock, expiry[:, None])
+            accrued = rates[np.arange(len(terms)), period][:, None] * fraction
+        survives = bool(_survives(terms)[0])
+        # A European put that survives is a forward sale, with a knock-out call to undo it.
+        buys = (terms.option == "call") | (survives and terms.exercise[0] == "european")
+        bond = bond_leg(periods, rates)
+        deal = _Deal(terms.exercise[0], survives, expiry, 2.0 * buys - 1, periods, bond, accrued)
+        claim = cls._claim(deal, terms.strike[:, None])
+        if is_exchange:
+            claim = dataclasses.replace(claim, exchange=cls._exchange(deal, terms.strike))
+        return Resolved(claim)
+
+    @classmethod
+    @abc.abstractmethod
+    def _claim(cls, deal: _Deal, strike: Column) -> Claim: ...
+
+    @classmethod
+    @abc.abstractmethod
+    def _exchange(cls, deal: _Deal, strike: Column) -> Exchange: ...
+
+
+class BondOption(_OnBond):
+    """The right to sell (`put`) or buy (`call`) the issuer's bond at a clean `strike` per 100.
+
+    With no `coupon`, or 0, the bond is a zero. `exercise` is `european`, `bermudan` (also on the
+    coupon dates before `expiry`) or `american`. Unless `knock_out` is `yes`, a put is exercised
+    after a default: at expiry if it is european, and otherwise at once.
+    """
+
+    # A strike below 2 is taken for a decimal that was meant per 100.
+    strike: Any = term(Number(2, per=100), required=True)
+
+    type_name = "bond_option"
+
+    @classmethod
+    def resolve(cls, terms: Terms) -> Resolved:
+        most = terms.strike / 100 + (terms.knock_out == "yes")  # of par, for default to settle it
+        return Resolved(super().resolve(terms).claim, {"most_recovered": most})
+
+    @classmethod
+    def _claim(cls, deal: _Deal, strike: Column) -> Claim:
+        price, bond, sign = strike / 100, deal.bond, deal.sign[:, None]
+        cash = price + deal.accrued
+        if deal.style == "bermudan":  # nothing has accrued on the coupon dates
+            count = deal.periods.edges.shape[1]
+            cash = price + deal.accrued * (np.arange(count) == count - 1)
+        swaps_bond = not deal.survives or deal.style == "european"
+        right = deal.right(
+            deal.style,
+            -sign * (price if deal.style == "american" else cash),
+            deal.sign * swaps_bond,
+        )
+        if deal.style == "american":
+            right = dataclasses.replace(right, accrued=-sign)
+        if swaps_bond:
+            forward = (
+                deal.at_expiry("default_free", price),
+                deal.at_expiry("knock_out", deal.accrued),
+                deal.after_expiry(bond).scaled(-1.0),
+            )
+            return Claim(forward * deal.survives, Option(deal.at_expiry(), (right,), (bond,)))
+        # Held with the bond, the put makes a leg that pays the coupons, and the strike on default.
+        # It is stopped for the strike, or else for the bond itself at expiry.
+        edges = np.minimum(bond.edges, deal.expiry[:, None])
+        held = Leg.over(edges, bond.paid, coupon=bond.coupon * (1 - deal.late), on_default=price)
+        rights = deal.right("european", 0.0, 1.0), right
+        return Claim((held, bond.scaled(-1.0)), Option(held, rights, (bond,)))
+
+    @classmethod
+    def _exchange(cls, deal: _Deal, strike: Column) -> Exchange:
+        return Exchange(deal.expiry, deal.bond.paid[:, -1], strike / 100, deal.sign, in_cash=True)
+
+
+class SpreadOption(_OnBond):
+    """The right to sell (`put`) or buy (`call`) the issuer's bond at a yield spread.
+
+    The price is that of the bond's remaining payments on the default-free curve plus the
+    continuous `strike`, so a put gains when spreads widen. The other terms are `BondOption`'s,
+    but a put that survives a default is always exercised at expiry.
+    """
+
+    strike: Any = term(Number(-0.1, 1, absurd=1), required=True)
+
+    type_name = "spread_option"
+
+    @classmethod
+    def needs_spread_volatility(cls, terms: Terms) -> bool:
+        return True
+
+    @classmethod
+    def _claim(cls, deal: _Deal, strike: Column) -> Claim:
+        bond, expiry = deal.bond, deal.expiry[:, None]
+        twin = bond.promised("default_free").scaled(_exp(-strike * (bond.paid - expiry)))
+        late = deal.after_expiry(bond), deal.after_expiry(twin)
+        forward = (late[0].scaled(-1.0), late[1]) * deal.survives
+
+        def growing(right: Right) -> Right:
+            """The second underlying is the price at expiry, which is less before then."""
+            growth = strike * (np.arange(right.delivered.shape[1]) == 1)
+            delivered = right.delivered * _exp(-growth * expiry)
+            return dataclasses.replace(right, delivered=delivered, growth=growth)
+
+        if not deal.survives or deal.style == "european":
+            right = growing(deal.right(deal.style, 0.0, deal.sign, -deal.sign))
+            return Claim(forward, Option(deal.at_expiry(), (right,), (bond, twin)))
+        # Exercise ends the forward sale, and so does expiry. A debt that outweighs the forward and
+        # that either of them cancels makes sure that one of the two happens.
+        owed = -3 * (twin.coupon + twin.principal).sum(axis=1, keepdims=True) * deal.periods.last
+        pledge = Leg.over(bond.edges, bond.paid, principal=owed)
+        rights = (
+            deal.right("european", 0.0, 0.0, 0.0, 1.0, -1.0),
+            growing(deal.right(deal.style, 0.0, -1.0, 1.0, 1.0, -1.0)),
+        )
+        return Claim((*forward, pledge), Option(pledge, rights, (bond, twin, *late)))
+
+    @classmethod
+    def _exchange(cls, deal: _Deal, strike: Column) -> Exchange:
+        maturity = deal.bond.paid[:, -1]
+        ratio = _exp(-strike * (maturity - deal.expiry))
+        return Exchange(deal.expiry, maturity, ratio, deal.sign, in_cash=False)
+
+
+def _exp(x: Column) -> Column:
+    return jnp.exp(x) if isinstance(x, jax.Array) else np.exp(x)
+
+
+def _survives(terms: Terms) -> np.ndarray:
+    return (terms.knock_out == "no") & (terms.option == "put")
+
+
+def _is_exchange(terms: Terms) -> np.ndarray:
+    """European options on zeros. A coupon that can be traced may not stay zero."""
+    pays = terms.coupon.given
+    if isinstance(terms.coupon.values, np.ndarray):
+        pays = pays & np.any(terms.coupon.is_set & (terms.coupon.values != 0), axis=1)
+    return ~pays & (terms.exercise == "european")
+
+
+def _one_period(terms: Terms) -> Periods:
+    """From now until a zero is paid."""
+    end, today = terms.time("maturity"), terms.clock.today
+    if not terms.clock.textbook:
+        end = (advance(terms.schedule(NONE).calendar, terms.maturity.days(today)) - today) / YEAR
+    edges, none = np.stack([0 * end, end], axis=1), np.zeros(len(end))
+    return Periods(edges, edges[:, 1:], edges[:, 1:], edges[:, :1], edges[:, 1:] > 0, none, none)
