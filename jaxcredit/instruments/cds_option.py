@@ -5,17 +5,21 @@ from typing import Any
 
 import numpy as np
 
+from jaxcredit.claims.amount import Amount
+from jaxcredit.claims.black import BlackOption
 from jaxcredit.claims.claim import HOLDER, Claim, Option
 from jaxcredit.claims.leg import Exposure, Leg, fee_leg, protection_leg
 from jaxcredit.dates.days import YEAR
+from jaxcredit.dates.periods import Periods
 from jaxcredit.dates.when import DATE, When
 from jaxcredit.instruments.base import Instrument, Problem, Resolved
 from jaxcredit.instruments.cds import cds_periods
 from jaxcredit.instruments.rights import EXERCISE, style_number, until_expiry
 from jaxcredit.instruments.terms import Terms, term
-from jaxcredit.tables.cells import DAY_COUNT, SPREAD, YES_NO, Choice, Frequency, Moment
+from jaxcredit.tables.cells import DAY_COUNT, SPREAD, YES_NO, Choice, Frequency, Moment, Number
 
 PAYER_RECEIVER = Choice(("payer", "receiver"), {"pay": "payer", "receive": "receiver"})
+BLACK_VOLATILITY = Number(0, 20, absurd=5)
 
 
 def expiry_time(terms: Terms) -> np.ndarray:
@@ -32,6 +36,14 @@ def expiry_problems(terms: Terms) -> Iterator[Problem]:
     yield Problem(expiry >= terms.time("maturity"), "expiry", "it is not before the maturity")
 
 
+def forward_periods(terms: Terms) -> Periods:
+    """The periods of a swap that starts at expiry."""
+    if terms.clock.textbook:
+        return cds_periods(terms, start=terms.expiry)
+    step_in = terms.expiry.days(terms.clock.today) + 1.0
+    return cds_periods(terms, start=When(np.full(len(terms), DATE, np.int8), step_in))
+
+
 class CdsOption(Instrument):
     """The right to buy (`payer`) or sell (`receiver`) protection until `maturity`.
 
@@ -39,6 +51,7 @@ class CdsOption(Instrument):
     exercise ends the option. If `knock_out` is `no`, a payer then receives the loss:
     at `expiry` if it is european, and otherwise at once.
     `exercise` is `european`, `bermudan` (also on the coupon dates before expiry) or `american`.
+    With a `volatility`, a european option is priced by Black's formula on the forward spread.
     """
 
     expiry: Any = term(Moment(), required=True)
@@ -46,6 +59,7 @@ class CdsOption(Instrument):
     option: Any = term(PAYER_RECEIVER, required=True)
     knock_out: Any = term(YES_NO, "yes")
     exercise: Any = term(EXERCISE, "european")
+    volatility: Any = term(BLACK_VOLATILITY)
     frequency: Any = term(Frequency(), 4)
     day_count: Any = term(DAY_COUNT, "ACT/360")
 
@@ -60,32 +74,47 @@ class CdsOption(Instrument):
         yield Problem(
             terms.start.given, "start", "the swap starts at exercise, so leave this empty"
         )
-
-    @classmethod
-    def variant(cls, terms: Terms) -> np.ndarray:
-        return 2 * style_number(terms.exercise) + (
-            (terms.knock_out == "no") & (terms.option == "payer")
+        yield Problem(
+            terms.has("volatility") & (terms.exercise != "european"),
+            "volatility",
+            "Black's formula prices only european options",
         )
 
     @classmethod
+    def variant(cls, terms: Terms) -> np.ndarray:
+        style = np.where(terms.has("volatility"), 3, style_number(terms.exercise))
+        return 2 * style + ((terms.knock_out == "no") & (terms.option == "payer"))
+
+    @classmethod
     def needs_spread_volatility(cls, terms: Terms) -> bool:
-        return True
+        return not terms.has("volatility")[0]
+
+    @classmethod
+    def black(cls, terms: Terms) -> BlackOption | None:
+        if terms.exercise[0] != "european":
+            return None
+        periods = forward_periods(terms)
+        return BlackOption.of(
+            fee_leg(periods, 1.0),
+            Amount((protection_leg(periods),)),
+            Amount((fee_leg(periods, terms.strike[:, None]),)),
+            expiry_time(terms),
+            np.where(terms.option == "payer", 1.0, -1.0),
+            terms.volatility,
+        )
 
     @classmethod
     def resolve(cls, terms: Terms) -> Resolved:
         style, expiry = terms.exercise[0], expiry_time(terms)
-        start = terms.expiry if style == "european" else terms.start
-        if style == "european" and not terms.clock.textbook:
-            start = When(
-                np.full(len(terms), DATE, np.int8), terms.expiry.days(terms.clock.today) + 1.0
-            )
-        periods = cds_periods(terms, start=start)
+        periods = forward_periods(terms) if style == "european" else cds_periods(terms)
         swap = protection_leg(periods).plus(fee_leg(periods, -terms.strike[:, None]))
         # Entering within a period rebates the fee accrued so far, which is what a clean right pays.
         # Protection before expiry is given up on early exercise, when the swap's own takes over.
         front = (front_end_protection(expiry, at_default=style != "european"),) * int(
             cls.variant(terms)[0] % 2
         )
+        if terms.has("volatility")[0]:
+            return Resolved(Claim((*front, cls.black(terms))))  # type: ignore[arg-type]
         given_up = () if style == "european" else front
         right = until_expiry(
             style, expiry, periods, 0.0, HOLDER, clean=True, delivered=(-1.0,) * len(given_up)

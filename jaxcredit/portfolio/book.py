@@ -13,6 +13,7 @@ from jaxcredit.instruments.base import NOTIONAL, POSITION, SIDE, Instrument
 from jaxcredit.instruments.registry import TYPES
 from jaxcredit.instruments.terms import Terms, declared
 from jaxcredit.portfolio.market import Market
+from jaxcredit.portfolio.pools import Pools
 from jaxcredit.portfolio.riskless import riskless_of_trades
 from jaxcredit.portfolio.runner import take
 from jaxcredit.tables.cells import Choice, Text, suggestion
@@ -24,7 +25,7 @@ if TYPE_CHECKING:
 
 TRADE_COLUMNS = ("id", "type", "issuer", "notional", "maturity")
 # Ignoring one of these would price another contract than the one that was meant.
-_RIGHTS = ("calls", "puts", "cancel_from", "expiry", "strike")
+_RIGHTS = ("calls", "puts", "cancel_from", "expiry", "strike", "strike_price", "nth")
 _SUGGESTIONS = 200  # unknown issuers given a nearest name, which is slow to find
 _BLOCK = 16_384  # distinct contracts resolved at once, which bounds the host's memory
 
@@ -41,6 +42,11 @@ class Batch(NamedTuple):
     contract: np.ndarray  # for each trade, its row of `claim`
     member: np.ndarray  # for each trade, its issuer's row in the family
     weights: Floats  # (trades, legs)
+
+    def some(self, trades: Rows) -> "Batch":
+        """Some of the trades, which may repeat."""
+        fields = ("rows", "contract", "member", "weights")
+        return self._replace(**{name: getattr(self, name)[trades] for name in fields})
 
 
 class Book:
@@ -84,12 +90,15 @@ class Book:
         unknown = [k for k, name in enumerate(self.names.distinct) if name and not issuers[k]]
         for k in unknown[:_SUGGESTIONS]:
             causes[k] += suggestion(self.names.distinct[k], market._issuers)
+        self.pools = Pools(table, self.kinds, self.names, market)
+        self.pools.place(self.family, self.member, self.currencies)
+        self.notional = self.notional * self.pools.factor
         lost = np.flatnonzero(self.family < 0)
         table.fail(lost, "issuer", lambda k: causes[self.names.codes[lost[k]]])
 
-    def batches(self) -> Iterator[Batch]:
-        """Every sound trade, once. Unsound terms are found, and recorded, on the way."""
-        good = np.flatnonzero(self.table.good)
+    def batches(self, *, pooled: bool = False) -> Iterator[Batch]:
+        """Every sound trade on one issuer, or on a pool. Unsound terms are recorded on the way."""
+        good = np.flatnonzero(self.table.good & ((self.pools.of_trade >= 0) == pooled))
         number = np.unique(self.kinds.distinct, return_inverse=True)[1][self.kinds.codes]
         for part in groups(number[good]):
             rows = good[part]

@@ -23,6 +23,8 @@ MEASURES = (
     "upfront",
     "cash_settlement",
     "option_value",
+    "implied_volatility",
+    "index_basis",
 )
 NO_FINITE_VALUE = (
     "the model gives no finite value; "

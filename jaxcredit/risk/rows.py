@@ -56,6 +56,13 @@ class RiskRows:
             for issuer in family.issuers
         )
 
+    def add_labelled(
+        self, rows: np.ndarray, labels: Sequence[Label], label: np.ndarray, values: Floats
+    ) -> None:
+        """Values for rows of the book, each with its position in `labels`."""
+        self._parts.append((rows, len(self._labels) + label, values))
+        self._labels.extend(labels)
+
     def frame(self) -> "pd.DataFrame":
         """The table. A failed trade has one row, and a value that is not finite says so."""
         import pandas as pd

@@ -15,9 +15,10 @@ from jaxcredit.portfolio.models import Models
 from jaxcredit.portfolio.pricing import job_values, jobs_of, route_batch
 from jaxcredit.portfolio.results import NO_FINITE_VALUE, text_column
 from jaxcredit.portfolio.runner import Progress
+from jaxcredit.risk.pool_scenarios import held_pools, revalue_pools
 from jaxcredit.risk.shifted import Shifted, shifted_blocks
 from jaxcredit.risk.shifts import Shifts, parse_shifts
-from jaxcredit.tables.grouping import Rows
+from jaxcredit.tables.grouping import Rows, matches
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -64,10 +65,14 @@ def revalue(
             finite = np.isfinite(pv)
             book.table.fail(batch.rows[~finite], "issuer", NO_FINITE_VALUE)
             base[batch.rows[finite]] = pv[finite]
-            families[batch.family].append((_some(batch, np.flatnonzero(finite)), route))
+            families[batch.family].append((batch.some(np.flatnonzero(finite)), route))
 
+    pools = held_pools(book, base, settings, progress)
     outcomes = _Outcomes(book, base, shifts.names)
-    good = np.flatnonzero(book.table.good)
+    for rows, pv, case, scenario, causes in revalue_pools(book, pools, shifts):
+        outcomes.pv[scenario[case], rows] = pv
+        outcomes.fail(scenario, case[~np.isfinite(pv)], rows[~np.isfinite(pv)], causes)
+    good = np.flatnonzero(book.table.good & (book.pools.of_trade < 0))
     members = {number: book.member[good[book.family[good] == number]] for number in families}
     done, total = 0, len(shifts.names) * sum(np.unique(each).size for each in members.values())
     for number, held in members.items():
@@ -94,13 +99,13 @@ class _Outcomes:
         self._codes = np.tile(codes, (len(names), 1))
         self.pv = np.tile(base, (len(names), 1))
 
-    def fail(self, shifted: Shifted, pairs: Rows, rows: Rows, causes: np.ndarray) -> None:
+    def fail(self, scenario: Rows, pairs: Rows, rows: Rows, causes: np.ndarray) -> None:
         """Fail each of the book's `rows` in the scenario of its pair, with that pair's cause."""
         distinct, codes = np.unique(pairs, return_inverse=True)
-        self.pv[shifted.scenario[pairs], rows] = np.nan
-        self._codes[shifted.scenario[pairs], rows] = len(self._messages) + codes
+        self.pv[scenario[pairs], rows] = np.nan
+        self._codes[scenario[pairs], rows] = len(self._messages) + codes
         self._messages += [
-            f"{IN_SCENARIO}{self._names[shifted.scenario[k]]!r}: {causes[k]}" for k in distinct
+            f"{IN_SCENARIO}{self._names[scenario[k]]!r}: {causes[k]}" for k in distinct
         ]
 
     def frame(self) -> "pd.DataFrame":
@@ -129,35 +134,18 @@ def _revalue_batch(
     settings: Settings,
     outcomes: _Outcomes,
 ) -> None:
-    pair, trade = _matches(shifted.member, batch.member)
+    pair, trade = matches(shifted.member, batch.member)
     causes = shifted.errors if route.engine == "curve" else shifted.lattice_errors
     failed = (causes != "")[pair]
-    outcomes.fail(shifted, pair[failed], batch.rows[trade[failed]], causes)
+    outcomes.fail(shifted.scenario, pair[failed], batch.rows[trade[failed]], causes)
     if failed.all():
         return
-    batch = _some(batch, trade[~failed])._replace(member=pair[~failed])
+    batch = batch.some(trade[~failed])._replace(member=pair[~failed])
     pv = _pv(book, shifted.models, batch, route, settings, None)
     outcomes.pv[shifted.scenario[batch.member], batch.rows] = pv
     lost = ~np.isfinite(pv)
     causes = np.full(len(causes), NO_FINITE_VALUE, dtype=object)
-    outcomes.fail(shifted, batch.member[lost], batch.rows[lost], causes)
-
-
-def _matches(left: np.ndarray, right: np.ndarray) -> tuple[Rows, Rows]:
-    """Every pair of positions at which the two arrays are equal."""
-    order = np.argsort(right, kind="stable")
-    starts, ends = np.searchsorted(right[order], [left, left + 1])
-    found = np.repeat(np.arange(len(left)), ends - starts)
-    return found, order[np.arange(len(found)) + (ends - np.cumsum(ends - starts))[found]]
-
-
-def _some(batch: Batch, trades: Rows) -> Batch:
-    return batch._replace(
-        rows=batch.rows[trades],
-        contract=batch.contract[trades],
-        member=batch.member[trades],
-        weights=batch.weights[trades],
-    )
+    outcomes.fail(shifted.scenario, batch.member[lost], batch.rows[lost], causes)
 
 
 def _pv(

@@ -44,15 +44,23 @@ class _Lazy:
 
 
 def shifted_blocks(
-    market: Market, number: int, members: Rows, trades: int, shifts: Shifts
+    market: Market,
+    number: int,
+    members: Rows,
+    trades: int,
+    shifts: Shifts,
+    within: range | None = None,
 ) -> Iterator[tuple[int, Shifted | None]]:
     """Blocks of the changed pairs of a family's `members`, each with the pairs it accounts for."""
-    values, count = flatten(market._families[number].parameters), len(shifts.names)
+    values, within = (
+        flatten(market._families[number].parameters),
+        within or range(len(shifts.names)),
+    )
     step = max(min(_PAIRS // len(members), _CELLS // max(trades, shifts.targets.size)), 1)
     for own in np.split(members, range(_PAIRS, len(members), _PAIRS)):
         inputs = shifts.catalogue.rows[number][own]
-        for start in range(0, count, step):
-            block = range(start, min(start + step, count))
+        for start in range(within.start, within.stop, step):
+            block = range(start, min(start + step, within.stop))
             moved = shifts.apply(block, inputs, values[own])
             scenario, k = np.nonzero(np.any(moved != values[own], axis=-1))
             pairs = start + scenario, own[k], moved[scenario, k]

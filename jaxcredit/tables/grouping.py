@@ -45,6 +45,14 @@ def groups(*codes: np.ndarray) -> list[Rows]:
     return np.split(order, np.cumsum(np.bincount(inverse))[:-1])
 
 
+def matches(left: np.ndarray, right: np.ndarray) -> tuple[Rows, Rows]:
+    """Every pair of positions at which the two arrays of integers are equal."""
+    order = np.argsort(right, kind="stable")
+    starts, ends = np.searchsorted(right[order], [left, left + 1])
+    found = np.repeat(np.arange(len(left)), ends - starts)
+    return found, order[np.arange(len(found)) + (ends - np.cumsum(ends - starts))[found]]
+
+
 def repeated(cells: "pd.Series") -> Rows:
     """The rows whose value occurs more than once."""
     suspects = np.arange(len(cells))

@@ -1,0 +1,41 @@
+"""A European option as the market quotes it."""
+
+from typing import ClassVar, Self
+
+import equinox as eqx
+import numpy as np
+
+from jaxcredit.claims.amount import Amount
+from jaxcredit.claims.claim import HOLDER, Right
+from jaxcredit.claims.leg import Column, Exposure, Leg
+
+
+class BlackOption(eqx.Module):
+    """The right to exchange `fixed` for `floating`, or the reverse if `sign` is -1.
+
+    Their values over the `annuity`'s are the strike and the forward of Black's formula. With a
+    `volatility`, its value follows from the curves alone, so it can stand among a claim's legs.
+    """
+
+    annuity: Leg
+    floating: Amount
+    fixed: Amount
+    right: Right  # its first time is the expiry
+    sign: Column
+    volatility: Column  # NaN if the option is not quoted
+
+    exposure: ClassVar[Exposure] = "knock_out"
+
+    @classmethod
+    def of(
+        cls,
+        annuity: Leg,
+        floating: Amount,
+        fixed: Amount,
+        expiry: Column,
+        sign: Column,
+        volatility: Column,
+    ) -> Self:
+        """For many trades, with `expiry` in years."""
+        right = Right.at(expiry[:, None], np.ones((len(expiry), 1), dtype=bool), 0.0, HOLDER)
+        return cls(annuity, floating, fixed, right, sign, volatility)
