@@ -180,9 +180,6 @@ def beside_markit(shared, index):
 def test_cdx_options_are_near_their_markit_premiums(shared, index, points, share):
     found, markit = beside_markit(shared, index)
     gaps = np.abs(found - markit)
-    print(f"\n{index}: mean {gaps.mean():.1f} bp, most {gaps.max():.1f} bp,", end=" ")
-    print(
-        f"{np.sum(gaps > 6.5)} over 6.5 bp, by at most {np.max((gaps > 6.5) * gaps / markit.clip(1)):.1%}"
-    )
+    print(f"\n{index}: mean gap {gaps.mean():.1f} bp, largest {gaps.max():.1f} bp")
     assert len(gaps) == 72
     assert found == approx(markit, abs=points, rel=share)

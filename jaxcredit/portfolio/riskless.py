@@ -28,7 +28,7 @@ def riskless_issuers(
         if not issuer.error:
             number = first_family + len(families)
             families.append(family_of(number, [issuer], quotes, currencies, today))
-        issuer.rows = ()  # its quote is not one of the market's
+        issuer.rows = np.zeros(0, dtype=int)  # its quote is not one of the market's
     return issuers, families
 
 
