@@ -53,6 +53,7 @@ def plan_grids(option: Option, factors: Factors, settings: Settings) -> list[Pla
     normal = all(factor is not None and not factor.lognormal for factor in factors[:2])
     on_dates = all(right.stays_open is None for right in option.rights)
     light = normal & on_dates & ~soon & (horizon < _LIGHT_HORIZON)
+    light &= not option.is_reciprocal  # which magnifies the error in a long zero
     steps = np.where(light, settings.steps or LIGHT_STEPS, settings.steps or FULL_STEPS) // 2
     if option.fixings:
         for three in np.unique(soon).tolist():

@@ -13,7 +13,7 @@ from jaxcredit.tables.cells import Choice, Schedules
 
 EXERCISE = Choice(("european", "bermudan", "american"))
 # A window that runs to maturity closes this long before it, in years, while the leg still exists.
-_LAST_MOMENT = 1e-6
+LAST_MOMENT = 1e-6
 
 
 def style_number(styles: np.ndarray) -> np.ndarray:
@@ -45,7 +45,7 @@ def redemption(
         accrued = rates[rows, period] * accrued_at(terms, clock, times)
         return Right.at(times, valid, prices.values / 100 + accrued, party)
 
-    close = maturity - _LAST_MOMENT
+    close = maturity - LAST_MOMENT
     times = np.concatenate(
         [np.clip(listed, np.maximum(periods.edges[:, :1], 0.0), close), close], axis=1
     )

@@ -1,0 +1,55 @@
+"""Caps and floors on the default-free rate."""
+
+from typing import Any
+
+import numpy as np
+
+from jaxcredit.claims.claim import Claim, Option
+from jaxcredit.claims.fixings import Fixings, Node
+from jaxcredit.dates.calendars import WEEKENDS
+from jaxcredit.dates.periods import coupon_periods
+from jaxcredit.instruments.base import Instrument, Resolved
+from jaxcredit.instruments.resets import already_set, at_ends
+from jaxcredit.instruments.terms import Terms, term
+from jaxcredit.tables.cells import DAY_COUNT, RATE, Choice, Frequency
+
+
+def _caplet(node: Node) -> Any:
+    (zero,) = node.underlyings
+    return node.parameters["sign"] * (1 - node.parameters["growth"] * zero)
+
+
+class Cap(Instrument):
+    """Each period pays what its simple rate, set at its start, is above `strike`.
+
+    With `option="floor"` it pays what the rate is below. `fixing` is the running period's rate.
+    """
+
+    strike: Any = term(RATE, required=True)
+    option: Any = term(Choice(("cap", "floor")), "cap")
+    fixing: Any = term(RATE)
+    frequency: Any = term(Frequency(), 4)
+    day_count: Any = term(DAY_COUNT, "ACT/360")
+
+    type_name = "cap"
+    embeds_option = False
+    is_default_free = True
+
+    @classmethod
+    def resolve(cls, terms: Terms) -> Resolved:
+        periods = coupon_periods(terms.schedule(WEEKENDS), terms.clock)
+        sign, strike = np.where(terms.option == "cap", 1.0, -1.0)[:, None], terms.strike[:, None]
+        known, rate = already_set(terms.fixing, periods)
+        excess = sign * (rate - strike)
+        settled = at_ends(periods, known * periods.fraction * excess * (excess > 0))
+        caplets = Fixings.at(
+            periods.edges[:, :-1],
+            1 - known,
+            _caplet,
+            {"sign": sign, "growth": 1 + strike * periods.fraction},
+            live=periods.live,
+            periodic=(0,),
+            floored=True,
+        )
+        option = Option(at_ends(periods, 0.0), (), (at_ends(periods, 1.0),), (caplets,))
+        return Resolved(Claim((settled,), option))
