@@ -94,7 +94,7 @@ def premium(
             units = units * jnp.exp(growth * offer.times.T[..., None])
         stops = Stops(
             amounts=jnp.moveaxis(paid, 0, 1),
-            delivered=jnp.broadcast_to(units, (*cash.T.shape, units.size)),
+            delivered=jnp.broadcast_to(units, (*cash.T.shape, units.shape[-1])),
             elapsed=ratio(offer.times - edges[:-1], jnp.diff(edges)).T,
             party=jnp.broadcast_to(right.party, cash.shape[1:]),
         )
