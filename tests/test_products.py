@@ -278,7 +278,7 @@ def test_a_default_free_trade_needs_only_a_currency():
     alone = [jc.value(swaption, market.model(name), steps=STEPS) for name in ("USD", "treasury")]
     assert [*found.pv[:3], float(alone[1])] == approx([float(alone[0])] * 4)
     assert found.currency[:3].tolist() == ["USD"] * 3
-    causes = ["a currency is needed", "currency is USD", "mean 'USD'", "no rates", "no issuer"]
+    causes = ["a currency is needed", "currency is USD", "issuer 'USE'", "no rates", "no issuer"]
     for cause, error in zip(causes, found.error[3:], strict=True):
         assert cause in error
     assert set(market.curves().query("curve == 'credit'").name) == set(MODELS)
@@ -299,7 +299,7 @@ def test_a_default_free_trade_has_only_rate_risk():
 def test_sensitivities_match_bumps():
     trades = book(
         {"type": "frn", "spread": 0.025, "calls": "1:100", "puts": "2:97"},
-        {"type": "default_swap", "bond_coupon": 0.07, "bond_maturity": 8, "coupon": 0.02},
+        {"type": "default_swap", "bond_coupon": 0.07, "coupon": 0.02},
         {"type": "asset_swap", "coupon": 0.07, "spread": 0.02},
         {"type": "digital_put", "payment": "maturity"},
         {"type": "credit_linked_note", "coupon": 0.07},
