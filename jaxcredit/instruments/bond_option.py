@@ -42,7 +42,7 @@ class _Deal(NamedTuple):
     accrued: Column  # at expiry
 
     @property
-    def late(self) -> Floats:
+    def late(self) -> Column:
         """Marks the periods that end after expiry."""
         return 1.0 * (self.periods.edges[:, 1:] > self.expiry[:, None] + SAME_TIME)
 

@@ -83,7 +83,7 @@ class GaussianFactors(GaussianLaw, MultiFactor):
         u = u * length * mean_decay(self.rate_mean_reversion * length)
         s = s * length * mean_decay(self.mean_reversion * length)
         pairs = (r, r), (r, so_far), (so_far, so_far), (so_far, u), (so_far, s)
-        return Covariances(*(_inner(*pair, expiry) for pair in (*pairs, (u, u), (u, s), (s, s))))
+        return Covariances(*(_inner(a, b, expiry) for a, b in (*pairs, (u, u), (u, s), (s, s))))
 
     def gap(self, t: Array, loss: ArrayLike) -> Array:
         rate = self._exposures(self.rate_mean_reversion, self.rate_volatility, t)[1]
