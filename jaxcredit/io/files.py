@@ -104,7 +104,7 @@ def _from_workbook(path: Path) -> tuple[dict[str, Any], dict[str, Any], str]:
 
 
 def _check_parts(path: Path, noun: str, parts: tuple[str, ...], found: Collection[str]) -> None:
-    """The last three parts are optional, but a near miss of a name must not pass for its absence."""
+    """The last two parts are optional, but a misspelt name must not pass for an absent one."""
     others = {name.lower(): name for name in found if name not in parts}
     for part in parts:
         if part in found:
