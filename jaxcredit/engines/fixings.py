@@ -104,7 +104,8 @@ class Observer(NamedTuple):
 
         def amounts(cuts: Times) -> Array:
             if fixings.due == "on_default":
-                cover = main._replace(leg=Leg.over(ends, ends[1:], on_default=1.0))
+                unit = jax.tree.map(jnp.asarray, Leg.over(ends, ends[1:], on_default=1.0))
+                cover = main._replace(leg=unit)
                 return fixings.amounts[0] * cover.amounts(cuts)[:, None]
             length = jnp.clip(cuts, low, high) - low
             points = (low + _GAUSS[:, None, None] * length).reshape(-1, low.size)

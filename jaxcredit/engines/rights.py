@@ -44,14 +44,14 @@ def accrued(leg: Leg, times: Array) -> Array:
 
 
 def dates_before(times: Array, edges: Array) -> Array:
-    """How many of the `times` come before each edge. The first span takes those that have passed."""
+    """How many of the `times` come before each edge. Past ones fall in the first span."""
     return position(times, edges.at[0].set(-FOREVER).at[-1].add(2 * SAME_TIME) - SAME_TIME)
 
 
 def moments_to(
     times: Float[Array, "times spans"], geometry: Geometry
 ) -> Float[Array, "times spans 3"]:
-    """The moments of the move from each slice to times in its span, negative if those are earlier."""
+    """The moments of the move from each slice to times in its span, negative for earlier ones."""
     grid = geometry.grid
 
     def to(times: Array) -> Array:

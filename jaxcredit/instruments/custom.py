@@ -75,7 +75,7 @@ class CustomClaim(Instrument):
     default, `running` a year until then, and each of the `payments`, a list of (dates, amount), on
     survival to its dates. `exercise` is an `Exercise` or a list of them.
 
-    `underlyings` names bonds and default swaps without options, whose values the functions may read.
+    `underlyings` names bonds and default swaps without options, for the functions to read.
     `parameters` names numbers, which may be traced. The functions must not close over such values.
     """
 
