@@ -50,6 +50,7 @@ class Work(NamedTuple):
     models: Models
     settings: Settings
     progress: Progress | None
+    inputs: tuple[int, ...] | None = None  # the only ones to differentiate by, if they are few
 
     def curves(self, members: np.ndarray, method: str) -> IssuerCurves:
         """The family's curves on an engine, filled for `members`."""

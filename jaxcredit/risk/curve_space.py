@@ -59,9 +59,14 @@ def _vector(
     )
 
 
+def _tangent(inputs: Array, direction: Array, *rest: Any) -> Vector:
+    return jax.jvp(lambda moved: _vector(moved, *rest), (inputs,), (direction,))[1]
+
+
 def _path(inputs: Array, direction: Array, *rest: Any) -> Float[Array, "2 size"]:
     return jnp.stack(two_derivatives(lambda x: _vector(inputs + x * direction, *rest)))
 
 
+TANGENTS = Kernel(_tangent, 1, 64, "Differentiating curves")
 JACOBIANS = Kernel(jax.jacfwd(_vector), 1, 16, "Differentiating curves")
 PATHS = Kernel(_path, 1, 64, "Bending curves")

@@ -19,7 +19,7 @@ from jaxcredit.models.model import Factors
 from jaxcredit.portfolio.book import Batch
 from jaxcredit.portfolio.pricing import FITS, Jobs, Work, shared_lattices
 from jaxcredit.portfolio.runner import Gather, Kernel, take
-from jaxcredit.risk.curve_space import JACOBIANS, Vector, as_vector, from_vector
+from jaxcredit.risk.curve_space import JACOBIANS, TANGENTS, Vector, as_vector, from_vector
 from jaxcredit.risk.labels import flatten, input_leaves
 from jaxcredit.tables.grouping import groups
 
@@ -157,12 +157,21 @@ def _by_inputs(work: Work, by_curves: Floats, members: np.ndarray, method: str) 
     family = work.models.family
     inputs, options = flatten(family.parameters), work.curve_options(method)
 
-    def compute(rows: np.ndarray) -> Floats:
-        arguments = (Gather(tree, rows) for tree in (inputs, family.parameters, family.contracts))
-        return work.run(JACOBIANS, *arguments, options=options)
+    columns = np.arange(inputs.shape[1]) if work.inputs is None else np.array(work.inputs, int)
 
-    jacobians = work.models.kept(("jacobian", options), members, compute)
-    chained = np.empty((len(members), inputs.shape[1]))
+    def compute(rows: np.ndarray) -> Floats:
+        trees = (inputs, family.parameters, family.contracts)
+        if work.inputs is None:
+            return work.run(JACOBIANS, *(Gather(tree, rows) for tree in trees), options=options)
+        start, *rest = (Gather(tree, np.repeat(rows, columns.size)) for tree in trees)
+        directions = Gather(np.eye(inputs.shape[1]), np.tile(columns, rows.size))
+        found = work.run(TANGENTS, start, directions, *rest, options=options)
+        return found.reshape(rows.size, columns.size, -1).mT
+
+    chained = np.zeros((len(members), inputs.shape[1]))
+    if not columns.size:
+        return chained
+    jacobians = work.models.kept(("jacobian", options, work.inputs), members, compute)
     for rows in groups(members):
-        chained[rows] = by_curves[rows] @ jacobians[members[rows[0]]]
+        chained[np.ix_(rows, columns)] = by_curves[rows] @ jacobians[members[rows[0]]]
     return chained

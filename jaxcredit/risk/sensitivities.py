@@ -102,9 +102,13 @@ def _measure(
         wanted = wanted - {"credit_gamma", "jump_to_default"}
     if wanted.isdisjoint(ALL_INPUTS):
         legs, premium = (
-            x[jobs.of_trade] for x in job_values(work.models, batch.claim, jobs, route, *work[1:])
+            x[jobs.of_trade] for x in job_values(work.models, batch.claim, jobs, route, *work[1:3])
         )
     else:
+        if wanted.isdisjoint({"rate", "credit"}):
+            work = work._replace(
+                inputs=tuple(np.flatnonzero(np.isin(named.factor[0], list(wanted))).tolist())
+            )
         legs, premium, found = gradients(work, batch, jobs, route)
         shown = np.isin(named.factor, list(wanted & _depends_on(work, route)))[batch.member]
         shown &= ~(
