@@ -2,7 +2,7 @@
 
 import abc
 import datetime
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any, ClassVar, NamedTuple
 
 import equinox as eqx
@@ -10,6 +10,7 @@ import numpy as np
 
 from jaxcredit.claims.black import BlackOption
 from jaxcredit.claims.claim import Claim
+from jaxcredit.claims.strip import Strip
 from jaxcredit.dates.days import Floats, to_day
 from jaxcredit.dates.when import DATE, YEARS, Clock
 from jaxcredit.errors import InputError
@@ -155,6 +156,11 @@ class Instrument(eqx.Module):
     @classmethod
     def black(cls, terms: Terms) -> BlackOption | None:
         """The option of contracts of one variant as Black's formula sees it, if it can."""
+        return None
+
+    @classmethod
+    def strip(cls, terms: Terms, discount: Callable[[Floats], Floats]) -> Strip | None:
+        """The options on default-free rates that a quoted volatility prices, if there are any."""
         return None
 
     @classmethod

@@ -1,12 +1,15 @@
 """Caps and floors on the default-free rate."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from jaxcredit.claims.claim import Claim, Option
 from jaxcredit.claims.fixings import Fixings, Node
+from jaxcredit.claims.strip import Strip
 from jaxcredit.dates.calendars import WEEKENDS
+from jaxcredit.dates.days import Floats
 from jaxcredit.dates.periods import coupon_periods
 from jaxcredit.instruments.base import Instrument, Resolved
 from jaxcredit.instruments.resets import already_set, at_ends
@@ -53,3 +56,18 @@ class Cap(Instrument):
         )
         option = Option(at_ends(periods, 0.0), (), (at_ends(periods, 1.0),), (caplets,))
         return Resolved(Claim((settled,), option))
+
+    @classmethod
+    def strip(cls, terms: Terms, discount: Callable[[Floats], Floats]) -> Strip:
+        """Each caplet is a put on a zero bond at par, and each floorlet a call."""
+        periods = coupon_periods(terms.schedule(WEEKENDS), terms.clock)
+        unset = periods.live * (1 - already_set(terms.fixing, periods)[0])
+        expiry, fraction = np.maximum(periods.edges[:, :-1], 0.0), periods.fraction + (1 - unset)
+        first, last = discount(expiry), discount(periods.paid)
+        forward, annuity = (first / last - 1) / fraction, unset * fraction * last
+        sign, strike = (
+            np.where(terms.option == "cap", 1.0, -1.0),
+            terms.strike[:, None] + 0 * expiry,
+        )
+        most = np.sum(unset * np.where(sign[:, None] > 0, first, last + strike * annuity), axis=1)
+        return Strip(forward, annuity, strike, expiry, sign, most, np.ones(len(terms), dtype=bool))

@@ -1,12 +1,13 @@
 """Options to enter a default-free interest rate swap."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 
 from jaxcredit.claims.claim import HOLDER, Claim, Option, Right
 from jaxcredit.claims.leg import Leg, bond_leg
+from jaxcredit.claims.strip import Strip
 from jaxcredit.curves.rate_quotes import CONVENTIONS, Convention
 from jaxcredit.dates.calendars import WEEKENDS
 from jaxcredit.dates.days import Floats
@@ -63,6 +64,20 @@ class Swaption(Instrument):
         valid = periods.live & (is_first | (terms.exercise == "bermudan")[:, None])
         right = Right.at(periods.edges[:, :-1], valid, sign, HOLDER)
         return Resolved(Claim((floating, annuity), Option(bond, (right,))))
+
+    @classmethod
+    def strip(cls, terms: Terms, discount: Callable[[Floats], Floats]) -> Strip:
+        """A payer is worth less than the par it puts the bond at, and a receiver than the bond."""
+        periods, strike = _fixed_periods(terms), terms.strike[:, None]
+        annuity = np.sum(periods.live * periods.fraction * discount(periods.paid), 1, keepdims=True)
+        expiry = periods.edges[:, :1]
+        first, last = discount(expiry), discount(periods.edges[:, -1:])
+        sign, european = np.where(terms.option == "payer", 1.0, -1.0), terms.exercise == "european"
+        coupons = np.maximum(-sign[:, None] * strike * annuity, 0.0)
+        most = np.where(
+            european, (np.where(sign[:, None] > 0, first, last) + coupons)[:, 0], np.inf
+        )
+        return Strip((first - last) / annuity, annuity, strike, expiry, sign, most, european)
 
     @classmethod
     def report(cls, priced: Priced) -> dict[str, Floats]:

@@ -1,0 +1,53 @@
+"""The prices between which a quote must lie, whatever the volatility."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxcredit.calibration.volatilities import intrinsic
+from jaxcredit.claims.claim import COUNTERPARTY, HOLDER, Claim
+from jaxcredit.claims.strip import Strip
+from jaxcredit.dates.days import Floats
+from jaxcredit.engines.routes import Route
+from jaxcredit.engines.settings import Settings
+from jaxcredit.portfolio.book import Batch, Book
+from jaxcredit.portfolio.pricing import job_values, jobs_of
+
+
+class Bound(NamedTuple):
+    """A limit on what each trade's option adds, per unit notional bought."""
+
+    limit: Floats
+    side: float  # 1 for an upper limit, -1 for a lower one
+    name: str
+
+
+def without_option(book: Book, batch: Batch, route: Route, settings: Settings) -> Floats:
+    """What each trade's legs are worth, per unit notional bought."""
+    if not batch.weights.any():
+        return np.zeros(len(batch.rows))
+    jobs, models = jobs_of(batch), book.market._models[batch.family]
+    legs = job_values(models, Claim(batch.claim.legs), jobs, Route(route.legs), settings, None)[0]
+    return np.sum(legs[jobs.of_trade] * batch.weights, axis=1)
+
+
+def bounds(batch: Batch, strip: Strip | None) -> list[Bound]:
+    """A right cannot harm the party that has it, and an option lies between its usual limits."""
+    if strip is not None:
+        return [
+            Bound(intrinsic(strip), -1, "the option's intrinsic value"),
+            Bound(strip.most, 1, "the most that the option can be worth"),
+        ]
+    option = batch.claim.option
+    if option is None or option.fixings:
+        return []
+    parties = np.array([right.party for right in option.rights])[:, batch.contract]
+    name = "the value without the option"
+    if batch.kind.is_bond:
+        name = "the value of the straight bond"
+    elif not batch.kind.embeds_option:
+        name = "the least that the option can be worth"
+    return [
+        Bound(np.where(np.all(parties == party, axis=0), 0.0, -party * np.inf), -party, name)
+        for party in (HOLDER, COUNTERPARTY)
+    ]

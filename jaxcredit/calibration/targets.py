@@ -1,0 +1,174 @@
+"""Quotes as the prices that a fit aims at, and the fit's misses in the quotes' own terms."""
+
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from jaxcredit.calibration.arbitrage import Bound, bounds, without_option
+from jaxcredit.calibration.quotes import QUOTE_COLUMNS, Quotes, parse_quotes
+from jaxcredit.calibration.volatilities import implied, strip_of, values_and_vegas
+from jaxcredit.claims.strip import Strip
+from jaxcredit.dates.days import Floats
+from jaxcredit.engines.settings import Settings
+from jaxcredit.errors import InputError
+from jaxcredit.portfolio import pooled
+from jaxcredit.portfolio.book import Book
+from jaxcredit.portfolio.market import Market
+from jaxcredit.portfolio.pricing import route_batch
+from jaxcredit.portfolio.runner import take
+from jaxcredit.tables.grouping import Rows
+from jaxcredit.tables.table import FIRST_ROW, SOURCE, Table
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_ROUNDING = 1e-10  # per unit notional, by which a quote may pass a bound
+_LEAST_VEGA = 1e-10  # per unit notional, for the whole of the volatility
+
+
+class Converted(NamedTuple):
+    """Volatility quotes, each of whose `pv` is `size * (legs + the strip's value)`."""
+
+    rows: Rows
+    strip: Strip
+    size: Floats
+    legs: Floats
+
+
+class Targets(NamedTuple):
+    """The arrays have an entry per quote, which is a finite placeholder if the row has an error."""
+
+    trades: "pd.DataFrame"
+    price: Floats  # the `pv` to match
+    unit: Floats  # `pv` per unit of residual: the notional, or the vega of a volatility
+    weight: Floats  # of the squared residual
+    notional: Floats
+    per_quote: Floats  # residual per unit of the quote
+    errors: np.ndarray
+    issuers: set[str]
+    quotes: Quotes
+    converted: list[Converted]
+
+
+def read_targets(
+    quotes: "pd.DataFrame", market: Market, volatility_type: str | None, settings: dict[str, Any]
+) -> Targets:
+    """Check the quotes, and turn volatilities into prices on the curves of `market`."""
+    book, chosen = Book(_completed(quotes), market), Settings(**settings)
+    table, size = book.table, book.sign * book.notional
+    quoted = parse_quotes(table, volatility_type)
+    table.fail(np.flatnonzero(size == 0), "notional", "a quote needs a positive notional")
+    price, unit, converted = quoted.value.copy(), book.notional.copy(), []
+    is_volatility = quoted.style != ""
+    no_volatility = "only european swaptions, caps and options on CDS have one; give a price"
+
+    for whole in book.batches():
+        if not (routed := route_batch(book, whole, chosen, None)):
+            continue
+        batch, route = routed
+        rows = batch.rows
+        if route.by_black:
+            cause = "it prices the trade without the model; quote it as implied_volatility"
+            table.fail(rows, "volatility", cause)
+            continue
+        strip = strip_of(book, batch)
+        own = is_volatility[rows] & (strip is not None and strip.european)
+        quoted.fail(table, rows[is_volatility[rows] & ~own], no_volatility)
+        if not (limits := bounds(batch, strip)):
+            continue
+        legs = without_option(book, batch, route, chosen)
+        if own.any():
+            part = Converted(rows[own], take(strip, own), size[rows[own]], legs[own])
+            price[part.rows], unit[part.rows] = _prices(table, quoted, part)
+            converted.append(part)
+        for bound in limits:
+            _check(table, quoted, rows, price[rows], size[rows], legs, bound)
+
+    issuers: set[str] = set()
+    for batch, pool, _ in pooled.pooled_parts(book, chosen, None):
+        rows = batch.rows[pool.trades]
+        quoted.fail(table, rows[is_volatility[rows]], no_volatility)
+        issuers.update(pool.names[np.unique(pool.slots[pool.pool[table.good[rows]]])])
+    good = table.good
+    single = np.unique(book.names.codes[good & (book.pools.of_trade < 0)])
+    issuers.update(market._issuers.keys() & set(book.names.distinct[single]))
+
+    notional = np.where(good, book.notional, 1.0)
+    per_quote = np.where(is_volatility, 1.0, 1 / notional)
+    spread = np.where(good & (quoted.half_spread > 0), quoted.half_spread * per_quote, 1.0)
+    errors = np.full(len(table), "", dtype=object)
+    errors[list(table.errors)] = list(table.errors.values())
+    headers = [table.headers[name][0] for name in QUOTE_COLUMNS if name in table.headers]
+    return Targets(
+        table.frame.drop(columns=headers),
+        np.where(good, price, 0.0),
+        np.where(good, unit, 1.0),
+        np.where(good, quoted.weight / spread**2, 0.0),
+        notional,
+        per_quote,
+        errors,
+        issuers,
+        quoted,
+        converted,
+    )
+
+
+def _completed(quotes: "pd.DataFrame") -> "pd.DataFrame":
+    """With a `notional` of one and the row's number as its `id`, if these columns are absent."""
+    table = Table(quotes, "quotes")
+    if not len(table):
+        raise InputError(f"{table.source}: there are no quotes")
+    numbered = quotes.index.dtype.kind == "i" and quotes.index.is_unique
+    number = quotes.index.to_numpy() if numbered else np.arange(len(table))
+    defaults = {"id": number + quotes.attrs.get(FIRST_ROW, 0), "notional": 1.0}
+    frame = quotes.assign(**{k: value for k, value in defaults.items() if k not in table.headers})
+    frame.attrs = {**quotes.attrs, SOURCE: table.source}
+    return frame
+
+
+def _prices(table: Table, quoted: Quotes, part: Converted) -> tuple[Floats, Floats]:
+    """The `pv` and the vega of each volatility quote."""
+    rows, strip = part.rows, part.strip
+    is_black, volatility = quoted.style[rows] == "black", quoted.value[rows]
+    live = (strip.annuity > 0) & (strip.expiry > 0)
+    for name, levels in (("forward", strip.forward), ("strike", strip.strike)):
+        least = np.where(live, levels, np.inf).min(axis=1)
+        failed = is_black & (least <= 0)
+        advice = "a black volatility needs a positive one; quote a normal volatility or a price"
+        causes = [f"the {name} is {level:.4%}, and {advice}" for level in least[failed]]
+        quoted.fail(table, rows[failed], causes)
+    value, vega = values_and_vegas(strip, is_black, volatility)
+    cause = "the price does not depend on it, so near to expiry or so far from the money"
+    quoted.fail(table, rows[~(vega * volatility > _LEAST_VEGA)], cause)
+    return part.size * (part.legs + value), part.size * vega
+
+
+def _check(
+    table: Table, quoted: Quotes, rows: Rows, pv: Floats, size: Floats, legs: Floats, bound: Bound
+) -> None:
+    """Fail the quotes beyond a bound. A seller's `pv` has the opposite sign, and so has its bound."""
+    limit = size * (legs + bound.limit)
+    beyond = bound.side * (pv - limit) / size > _ROUNDING
+    causes = [
+        f"a pv of {found:,.8g} is {'above' if found > edge else 'below'} {bound.name}, {edge:,.8g}"
+        for found, edge in zip(pv[beyond], limit[beyond] + 0.0, strict=True)
+    ]
+    quoted.fail(table, rows[beyond], causes)
+
+
+def residual_table(targets: Targets, prices: "pd.DataFrame") -> "pd.DataFrame":
+    """Each quote beside the model's, both as they were quoted. `prices` are of `targets.trades`."""
+    good = targets.errors == ""
+    pv = np.where(good, prices["pv"].to_numpy(), np.nan)
+    model = pv.copy()
+    for rows, strip, size, legs in targets.converted:
+        model[rows] = implied(strip, targets.quotes.style[rows] == "black", pv[rows] / size - legs)
+    return prices[["id", "type", "issuer"]].assign(
+        quote=targets.quotes.value,
+        model=model,
+        residual=model - targets.quotes.value,
+        target_pv=np.where(good, targets.price, np.nan),
+        pv=pv,
+        weight=targets.weight,
+        error=np.where(good, prices["error"].to_numpy(), targets.errors),
+    )
