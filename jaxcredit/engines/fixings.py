@@ -63,7 +63,7 @@ class Observer(NamedTuple):
     def on_exercise(self, payment: Payment, times: Times) -> Receipts:
         """A payment made at just the one of the `times` that is chosen."""
         seen = self._at(payment, jnp.zeros(times.shape, int), times, jnp.ones_like(times))
-        return _by_span(seen, np.eye(len(times))[..., None, None] * self.legs[0].cash(times))
+        return _by_span(seen, jnp.eye(len(times))[..., None, None] * self.legs[0].cash(times))
 
     def _on_dates(self, fixings: Fixings) -> tuple[Observations, Callable[[Times], Array]]:
         """A span holds at most two dates, which `plan_grids` sees to."""

@@ -3,7 +3,7 @@
 import dataclasses
 import datetime
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import equinox as eqx
 import jax
@@ -53,7 +53,8 @@ class Exercise:
             raise InputError("window: a first and a last time are needed")
 
 
-class _ByName(NamedTuple):
+@dataclasses.dataclass(frozen=True)
+class _ByName:
     """A user's function, shown each underlying instrument as the sum of its legs."""
 
     amount: Amount
