@@ -31,7 +31,7 @@ def without_option(book: Book, batch: Batch, route: Route, settings: Settings) -
     return np.sum(legs[jobs.of_trade] * batch.weights, axis=1)
 
 
-def bounds(batch: Batch, strip: Strip | None) -> list[Bound]:
+def bounds(batch: Batch, strip: Strip | None, legs: Floats) -> list[Bound]:
     """A right cannot harm the party that has it, and an option lies between its usual limits."""
     if strip is not None:
         return [
@@ -42,12 +42,12 @@ def bounds(batch: Batch, strip: Strip | None) -> list[Bound]:
     if option is None or option.fixings:
         return []
     parties = np.array([right.party for right in option.rights])[:, batch.contract]
-    name = "the value without the option"
-    if batch.kind.is_bond:
-        name = "the value of the straight bond"
-    elif not batch.kind.embeds_option:
-        name = "the least that the option can be worth"
+    held, written = (np.all(parties == party, axis=0) for party in (HOLDER, COUNTERPARTY))
+    if not batch.kind.embeds_option:
+        least = np.where(held, np.maximum(-legs, 0.0), -np.inf)
+        return [Bound(least, -1, "the least that the option can be worth")]
+    name = "the straight bond" if batch.kind.is_bond else "the trade without its option"
     return [
-        Bound(np.where(np.all(parties == party, axis=0), 0.0, -party * np.inf), -party, name)
-        for party in (HOLDER, COUNTERPARTY)
+        Bound(np.where(held, 0.0, -np.inf), -1, f"the value of {name}"),
+        Bound(np.where(written, 0.0, np.inf), 1, f"the value of {name}"),
     ]

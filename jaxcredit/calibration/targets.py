@@ -74,14 +74,14 @@ def read_targets(
         strip = strip_of(book, batch)
         own = is_volatility[rows] & (strip is not None and strip.european)
         quoted.fail(table, rows[is_volatility[rows] & ~own], no_volatility)
-        if not (limits := bounds(batch, strip)):
+        if batch.claim.option is None:
             continue
         legs = without_option(book, batch, route, chosen)
         if own.any():
             part = Converted(rows[own], take(strip, own), size[rows[own]], legs[own])
             price[part.rows], unit[part.rows] = _prices(table, quoted, part)
             converted.append(part)
-        for bound in limits:
+        for bound in bounds(batch, strip, legs):
             _check(table, quoted, rows, price[rows], size[rows], legs, bound)
 
     issuers: set[str] = set()
@@ -146,7 +146,7 @@ def _prices(table: Table, quoted: Quotes, part: Converted) -> tuple[Floats, Floa
 def _check(
     table: Table, quoted: Quotes, rows: Rows, pv: Floats, size: Floats, legs: Floats, bound: Bound
 ) -> None:
-    """Fail the quotes beyond a bound. A seller's `pv` has the opposite sign, and so has its bound."""
+    """Fail the quotes beyond a bound. A seller's `pv` and bound both have the opposite sign."""
     limit = size * (legs + bound.limit)
     beyond = bound.side * (pv - limit) / size > _ROUNDING
     causes = [
