@@ -196,7 +196,7 @@ def test_risk_and_scenarios_by_formula():
     [
         (NORMAL, {"expiry": 8}, "auto", "column expiry: it is not before the maturity"),
         (NORMAL, {"strike": 0.67}, "auto", "column strike"),
-        (NORMAL, {"strike": 30}, "auto", "column strike: it is below the recovery"),
+        (NORMAL, {"strike": 30}, "auto", "column strike: the recovery can exceed"),
         ({}, {"type": "spread_option", "strike": 0.03}, "auto", "has no volatility"),
         (NORMAL, {}, "closed_form", "recovers par has no formula"),
         (NORMAL, {"coupon": 0.05}, "closed_form", "only European options on a zero"),

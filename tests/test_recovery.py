@@ -93,8 +93,10 @@ def test_laws_from_a_market_file():
     assert prices.pv[1:3].to_numpy() == approx([prices.pv[0]] * 2, abs=1e-14)
     assert "column recovery_deviation: a beta law" in prices.error[3]
     assert "sum to one" in prices.error[4]
-    curve = market.model("discrete").independent_curves().knock_out
-    assert curve.over_recoveries(lambda r: jnp.maximum(0.5 - r, 0), 1.0) == approx(0.2)
+    # A put on the recovery pays 0.4 half of the time, where the mean recovery would pay 0.1.
+    put = jc.CustomClaim(maturity=5, on_default=lambda node: jnp.maximum(0.5 - node.recovery, 0))
+    digital = H / (R + H) * -np.expm1(-5 * (R + H))
+    assert jc.value(put, market.model("discrete"), steps=32) == approx(0.2 * digital, abs=1e-7)
 
 
 @pytest.mark.parametrize("scheme", ["paper", "paper_one_default"])

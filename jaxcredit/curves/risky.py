@@ -5,7 +5,6 @@ curve, and a period then reads off the difference between its two ends.
 """
 
 import dataclasses
-from collections.abc import Callable
 from typing import Literal, NamedTuple, Self
 
 import equinox as eqx
@@ -50,14 +49,6 @@ class RiskyCurve(eqx.Module):
     def starts(self) -> Float[Array, " pieces"]:
         """Where each piece starts."""
         return jnp.concatenate([jnp.zeros(1), self.breaks])
-
-    def over_recoveries(self, payoff: Callable[[Array], Array], t: ArrayLike) -> Array:
-        """The mean of `payoff(recovery)` for a default at `t` (the tree paper's equation 30)."""
-        mean = Steps(self.breaks, self.recovery)(t)
-        if self.scatter is None:
-            return payoff(mean)
-        outcomes = jax.vmap(lambda offset: payoff(mean + offset))(self.scatter.offsets)
-        return jnp.tensordot(self.scatter.probabilities, outcomes, 1, precision="highest")
 
     def discount(self, t: ArrayLike) -> Array:
         """The default-free zero price."""

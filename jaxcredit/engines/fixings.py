@@ -102,6 +102,12 @@ class Observer(NamedTuple):
             moments=None,
         )
 
+        if fixings.due == "on_default":
+            scatter = jax.tree.map(
+                lambda x: jnp.broadcast_to(x, (*seen.time.shape, x.size)), main.curve.scatter
+            )
+            seen = dataclasses.replace(seen, scatter=scatter)
+
         def amounts(cuts: Times) -> Array:
             if fixings.due == "on_default":
                 unit = jax.tree.map(jnp.asarray, Leg.over(ends, ends[1:], on_default=1.0))
@@ -133,6 +139,7 @@ class Observer(NamedTuple):
             rate=self._factor(RATE, curve.rate, mean(curve.rate), times, moments),
             intensity=self._factor(HAZARD, curve.hazard, mean(curve.hazard), times, moments),
             recovery=mean(curve.recovery),
+            scatter=None,
             counted=jnp.ones((*times.shape, len(self.legs))),
             paid=self._paid(times),
             unit=jnp.stack([leg.cash(times) for leg in self.legs], axis=2),

@@ -58,7 +58,7 @@ def gradient(
         own, (ahead, arriving), slices, active, trace, last = this
         if trace.later is None:
             alone = jax.tree.map(lambda x: x[None], (own, slices, active))
-            trace = jax.tree.map(lambda x: x[0], roll(*alone, last))
+            trace = jax.tree.map(lambda x: x[0], roll(alone[0], alone[1], alone[2], last))
         prices, by_join = _across_join(own, prices, trace.first)
         shared = branching.joint(ahead[0][0], ahead[1][0])
 
@@ -91,10 +91,8 @@ def gradient(
         )
         if branches.is_steady:
             by_bands = [band[None] for band in _by_bands((own.rate[0], own.hazard[0]), by_weights)]
-        return inside(left, prices), (
-            Branches(*(jnp.roll(band, -1, axis=0) for band in by_bands), *by_join),
-            by_slices,
-        )
+        by_rate, by_hazard = (jnp.roll(band, -1, axis=0) for band in by_bands)
+        return inside(left, prices), (Branches(by_rate, by_hazard, *by_join), by_slices)
 
     bands = branches.directed(forward=True), branches.directed(forward=False)
     joined = jax.vmap(join)(branches.rate_join, trace.first, branches.hazard_join)
@@ -135,7 +133,8 @@ def _across_span(
 
 def _through(event: Packed, values: Values, prices: Values) -> tuple[Values, Packed, Values]:
     after, pull = jax.vjp(happen, event, values)
-    return after, *pull(prices)
+    by_event, prices = pull(prices)
+    return after, by_event, prices
 
 
 def _past(event: Packed, values: Values, prices: Values) -> tuple[Values, Packed, Values]:

@@ -19,6 +19,7 @@ from jaxcredit.lattice.events import Event, Exercise, Window
 from jaxcredit.lattice.smoothing import mean_change, positive_part
 from jaxcredit.lattice.spans import Span
 from jaxcredit.lattice.sweep import Values
+from jaxcredit.numerics.steps import Scatter, mean_over
 
 # A unit paid within a span is worth less than this only at nodes that have no weight.
 _LEAST_DISCOUNT = 1e-3
@@ -33,6 +34,7 @@ class Observations(eqx.Module):
     rate: Float[Array, "times rates"]
     intensity: Float[Array, "times hazards"]
     recovery: Float[Array, " times"]
+    scatter: Scatter | None  # of a random recovery, for a payment on default
     # What remains of a leg is `counted` times its value at the start of the span, less `paid`.
     counted: Float[Array, "times legs"]
     paid: Float[Array, "times legs 4"]
@@ -59,10 +61,13 @@ class Observations(eqx.Module):
         state = (self.rate[:, None] + zero, self.intensity + zero, underlyings)
 
         def pays(rate: Array, intensity: Array, underlyings: Any) -> Array:
-            node = Node(
-                self.time, rate, intensity, self.recovery, underlyings, self.payment.parameters
-            )
-            return self.payment.function(node) + zero
+            def given(recovery: Array) -> Array:
+                node = Node(
+                    self.time, rate, intensity, recovery, underlyings, self.payment.parameters
+                )
+                return self.payment.function(node) + zero
+
+            return mean_over(given, self.recovery, self.scatter)
 
         if (moments := self.moments) is None:
             return pays(*state)

@@ -17,7 +17,7 @@ Tree = TypeVar("Tree")
 @cache
 def compiler_options() -> dict[str, Any]:
     """XLA's older CPU code generator, where it exists, compiles in half the time and memory."""
-    options = {"xla_cpu_use_fusion_emitters": False}
+    options: dict[str, Any] = {"xla_cpu_use_fusion_emitters": False}
     try:
         jax.jit(jnp.negative).lower(0.0).compile(options)
     except jax.errors.JaxRuntimeError:

@@ -1,9 +1,10 @@
 """Piecewise-constant functions of time."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import NamedTuple, Self
 
 import equinox as eqx
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float
@@ -85,6 +86,14 @@ class Scatter(NamedTuple):
 
     offsets: Float[Array, " outcomes"]
     probabilities: Float[Array, " outcomes"]
+
+
+def mean_over(function: Callable[[Array], Array], mean: Array, scatter: Scatter | None) -> Array:
+    """The mean of a function of a quantity that may be random (the tree paper's equation 30)."""
+    if scatter is None:
+        return function(mean)
+    outcomes = jax.vmap(lambda offset: function(mean + offset))(scatter.offsets)
+    return jnp.tensordot(scatter.probabilities, outcomes, 1, precision="highest")
 
 
 class RandomSteps(Steps):

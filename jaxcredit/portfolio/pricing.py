@@ -16,6 +16,7 @@ from jaxcredit.engines.settings import Engine, Settings
 from jaxcredit.engines.single import curve_options
 from jaxcredit.instruments.base import Priced
 from jaxcredit.lattice.grid import Scheme
+from jaxcredit.numerics.steps import RandomSteps
 from jaxcredit.portfolio import pooled, quoted
 from jaxcredit.portfolio.book import Batch, Book
 from jaxcredit.portfolio.exchanges import exchange_values
@@ -115,8 +116,10 @@ def route_batch(
     if route.engine != "curve" and models.family.currency.lattice_error:
         book.table.fail(batch.rows, "issuer", models.family.currency.lattice_error)
     if "most_recovered" in batch.facts and models.family.contracts.recovery_model == "par":
-        recovery = np.max(models.family.parameters.recovery.values, axis=1)[batch.member]
-        cause = "it is below the recovery, so default would not settle the option; knock it out"
+        given = models.family.parameters.recovery
+        spread = given.scatter.offsets.max(axis=1) if isinstance(given, RandomSteps) else 0.0
+        recovery = (np.max(given.values, axis=1) + spread)[batch.member]
+        cause = "the recovery can exceed it, so default would not settle the option; knock it out"
         too_low = batch.facts["most_recovered"][batch.contract] < recovery
         book.table.fail(batch.rows[too_low], "strike", cause)
     if any(errors):

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 
 from jaxcredit.models.recovery_laws import BetaRecovery, DiscreteRecovery, RecoveryLaw, as_recovery
@@ -24,9 +25,8 @@ class _Outcomes:
         pairs = [part.split(":") for part in str(value).split(";") if part.strip()]
         if not pairs or any(len(pair) != 2 for pair in pairs):
             raise ValueError("write the outcomes as rate:probability;rate:probability")
-        law = DiscreteRecovery(
-            *([_SHARE.parse(cell) for cell in side] for side in zip(*pairs, strict=True))
-        )
+        rates, chances = jnp.array([[_SHARE.parse(cell) for cell in pair] for pair in pairs]).T
+        law = DiscreteRecovery(rates, chances)
         RECOVERY.parse(float(law.average()))
         return law
 

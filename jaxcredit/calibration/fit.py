@@ -1,0 +1,100 @@
+"""Calibration from end to end."""
+
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from scipy.special import expit, logit
+
+from jaxcredit.calibration.inference import infer
+from jaxcredit.calibration.parameters import choose
+from jaxcredit.calibration.problem import Problem
+from jaxcredit.calibration.result import Calibration, summarise
+from jaxcredit.calibration.solvers import Solution, method_maker, solve
+from jaxcredit.calibration.targets import read_targets
+from jaxcredit.engines.settings import Engine
+from jaxcredit.errors import InputError
+from jaxcredit.lattice.grid import Scheme
+from jaxcredit.portfolio.market import Market
+from jaxcredit.portfolio.runner import Progress
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+MAX_STARTS = 100
+
+
+def calibrate(
+    quotes: "pd.DataFrame",
+    market: Market,
+    fit: Iterable[str] | str,
+    *,
+    volatility_type: str | None = None,
+    method: Any = "lm",
+    bounds: Mapping[str, tuple[float, float]] | None = None,
+    smoothing: float = 0.0,
+    starts: int = 1,
+    tolerance: float = 1e-6,
+    max_iterations: int | None = None,
+    engine: Engine = "auto",
+    steps: int | None = None,
+    scheme: Scheme = "second_order",
+    progress: Progress | None = None,
+) -> Calibration:
+    """Move the parameters named in `fit` until the market reprices `quotes`, in a new market.
+
+    `quotes` is a table of trades with a `price` or an `implied_volatility`, whose `volatility_type`
+    (`normal` or `black`) is a column or this keyword. Names are like `USD.volatility`,
+    `ACME.recovery` or `*.volatility`. `method` is `lm`, `lbfgs`, `adam` or an optax optimiser.
+    `bounds` narrows the ranges of names. `smoothing` weighs the squared jumps of schedules. Further
+    `starts` are scattered about the market's values, and each group of issuers keeps its best.
+    """
+    if not (smoothing >= 0 and tolerance > 0 and 1 <= starts <= MAX_STARTS):
+        raise InputError(
+            f"smoothing must not be negative, tolerance must be positive, "
+            f"and starts from 1 to {MAX_STARTS}"
+        )
+    settings: dict[str, Any] = {"engine": engine, "steps": steps, "scheme": scheme}
+    make_method = method_maker(method)
+    targets = read_targets(quotes, market, volatility_type, settings)
+    parameters = choose(market, fit, targets.issuers, bounds or {})
+    if not np.any(targets.errors == ""):
+        raise InputError(
+            f"there is no quote to fit to{''.join(f': {error}' for error in targets.errors[:1])}"
+        )
+    problem = Problem(targets, market, parameters, smoothing, settings)
+
+    best, random = None, np.random.default_rng(0)
+    for run in range(starts):
+        start, width = problem.grouped(problem.start), problem.high - problem.low
+        if run:
+            start = problem.low + width * expit(
+                logit((start - problem.low) / width) + random.normal(size=start.shape)
+            )
+
+        def report(done: int, run: int = run) -> None:
+            if progress:
+                progress("Calibrating", run * problem.count + done, starts * problem.count)
+
+        found = solve(problem, start, make_method(), tolerance, max_iterations, report)
+        best = found if best is None else _better(best, found)
+    assert best is not None
+    return summarise(problem, best, infer(problem, best), settings)
+
+
+def _better(one: Solution, other: Solution) -> Solution:
+    """For each group, the solution of clearly lower cost, or else the one that converged."""
+    length = max(one.history.shape[1], other.history.shape[1])
+    one, other = (
+        s._replace(history=np.pad(s.history, ((0, 0), (0, length - s.history.shape[1])), "edge"))
+        for s in (one, other)
+    )
+    old, new = (np.nan_to_num(s.history[:, -1], nan=np.inf) for s in (one, other))
+    margin = 1e-9 * np.nan_to_num(one.history[:, 0])
+    wins = np.where(other.converged & ~one.converged, new <= old + margin, new < old - margin)
+    return Solution(
+        *(
+            np.where(wins.reshape(-1, *[1] * (a.ndim - 1)), b, a)
+            for a, b in zip(one, other, strict=True)
+        )
+    )

@@ -1,0 +1,78 @@
+"""What the quotes did and did not determine."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxcredit.calibration.problem import Problem
+from jaxcredit.calibration.solvers import Solution
+from jaxcredit.dates.days import Floats
+
+_NO_EFFECT = 1e-7  # of notional, were the parameter to cross its whole range
+_COLLINEAR = 1e-6
+_NEAR_BOUND = 1e-5  # of the range
+
+
+class Inference(NamedTuple):
+    """Each field has a row per group."""
+
+    standard_error: Floats
+    note: np.ndarray  # why a parameter is not determined, or empty
+    identified: np.ndarray
+    by_residual: (
+        Floats  # (groups, parameters, quotes): the move per unit fall in a weighted residual
+    )
+
+
+def has_effect(problem: Problem, jacobian: Floats) -> np.ndarray:
+    """Which parameters move a quote's price, or a penalty, by more than rounding."""
+    targets, count = problem.targets, problem.quote_slots.shape[1]
+    with np.errstate(all="ignore"):
+        per_notional = np.append(
+            np.abs(targets.unit / targets.notional) / np.sqrt(targets.weight), 0.0
+        )
+    prices = np.abs(jacobian[:, :count]) * np.nan_to_num(
+        per_notional[problem.quote_slots, None], posinf=0
+    )
+    return (prices.max(axis=1) * (problem.high - problem.low) > _NO_EFFECT) | problem.penalty.any(
+        axis=1
+    )
+
+
+def infer(problem: Problem, solution: Solution) -> Inference:
+    """Standard errors and derivatives from the first-order condition, residuals linearised."""
+    count, width = problem.quote_slots.shape[1], problem.high - problem.low
+    jacobian = np.nan_to_num(solution.jacobian)
+    seen = has_effect(problem, jacobian)
+    bound = np.minimum(
+        solution.values - problem.low, problem.high - solution.values
+    ) < _NEAR_BOUND * np.minimum(width, 1)
+    free = seen & ~bound
+    lengths = np.where(free, np.linalg.norm(jacobian, axis=1), 1.0)
+    scaled = jacobian * (free / lengths)[:, None, :]
+    inverse = np.linalg.pinv(scaled, rcond=_COLLINEAR)
+    resolved = np.einsum("gpq,gqp->gp", inverse, scaled) > 1 - 1e-4
+    by_residual = inverse[..., :count] / lengths[..., None]
+
+    # The noise is estimated from the residuals, over the degrees of freedom that the fit leaves.
+    used = np.einsum("gqp,gpq->g", scaled[:, :count], inverse[..., :count])
+    freedom = (
+        np.sum(np.append(problem.targets.weight > 0, False)[problem.quote_slots], axis=1) - used
+    )
+    squares = np.sum(solution.residuals[:, :count] ** 2, axis=1)
+    variance = np.where(freedom > 0.5, squares / np.maximum(freedom, 0.5), np.nan)
+    error = np.sqrt(variance[:, None] * np.sum(by_residual**2, axis=2))
+    note = np.select(
+        [bound, ~seen, ~resolved, error > width],
+        [
+            "on its bound",
+            "not identified: no quote depends on it, once the curves are refitted",
+            "not identified: the quotes cannot tell it from the other parameters",
+            "not identified: its standard error exceeds its whole range",
+        ],
+        "",
+    )
+    identified = bound | (note == "")
+    return Inference(
+        np.where(bound, np.nan, np.where(resolved, error, np.inf)), note, identified, by_residual
+    )

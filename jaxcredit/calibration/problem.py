@@ -1,0 +1,176 @@
+"""Weighted residuals and their exact Jacobian, for independent groups of parameters at once."""
+
+from itertools import pairwise
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+
+from jaxcredit.calibration.parameters import Parameter, with_values
+from jaxcredit.calibration.targets import Targets
+from jaxcredit.dates.days import Floats
+from jaxcredit.portfolio.market import Market
+from jaxcredit.portfolio.pricing import price
+from jaxcredit.risk.sensitivities import sensitivities
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class Derivatives(NamedTuple):
+    """The entries of a sparse matrix of trades by parameters."""
+
+    trade: np.ndarray
+    parameter: np.ndarray
+    value: Floats
+
+
+def derivatives(
+    trades: "pd.DataFrame", market: Market, parameters: list[Parameter], settings: dict[str, Any]
+) -> Derivatives:
+    """The derivative of each trade's `pv` by each parameter that it depends on."""
+    import pandas as pd
+
+    numbered = trades.assign(id=np.arange(len(trades)))
+    risk = sensitivities(numbered, market, factors={one.factor for one in parameters}, **settings)
+    wanted = pd.MultiIndex.from_tuples([(one.factor, one.owner, one.tenor) for one in parameters])
+    column = wanted.get_indexer(pd.MultiIndex.from_frame(risk[["factor", "name", "tenor"]]))
+    risk = risk[column >= 0]
+    return Derivatives(
+        risk["id"].to_numpy(), column[column >= 0], (risk["value"] / risk["shift"]).to_numpy()
+    )
+
+
+def _slots(group: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """Each group's members, padded with -1, and each member's position in its group."""
+    order = np.flatnonzero(group >= 0)[np.argsort(group[group >= 0], kind="stable")]
+    sizes = np.bincount(group[order], minlength=count)
+    position = np.zeros(len(group), dtype=int)
+    position[order] = np.arange(len(order)) - np.repeat(np.cumsum(sizes) - sizes, sizes)
+    slots = np.full((count, max(sizes.max(initial=0), 1)), -1)
+    slots[group[order], position[order]] = order
+    return slots, position
+
+
+class Problem:
+    """Parameters belong to one group if a chain of quotes, or of penalties, links them.
+
+    Arrays have a row per group, padded with zeros. Residuals are those of the quotes, followed by
+    the smoothness penalty's. Every evaluation rebuilds the market, so its curves keep their quotes.
+    """
+
+    def __init__(
+        self,
+        targets: Targets,
+        market: Market,
+        parameters: list[Parameter],
+        smoothing: float,
+        settings: dict[str, Any],
+    ) -> None:
+        self.targets, self.parameters, self._market, self._settings = (
+            targets,
+            parameters,
+            market,
+            settings,
+        )
+        self._last: tuple[Floats, Market] | None = None
+        size, usable = len(parameters), np.flatnonzero(targets.errors == "")
+        self._scale = np.sqrt(targets.weight) / targets.unit
+        self.start = np.array([inside(one) for one in parameters])
+
+        found = derivatives(
+            targets.trades.iloc[usable], self._moved(self.start), parameters, settings
+        )
+        self._first = found._replace(trade=usable[found.trade])
+        steps = [
+            k
+            for k, (one, other) in enumerate(pairwise(parameters))
+            if smoothing
+            and one[:3] == other[:3]
+            and one.table != "factors"
+            and one.place + 1 == other.place
+        ]
+        before = np.array(steps, dtype=int)
+        ends = (
+            np.append(self._first.parameter, before),
+            np.append(size + self._first.trade, before + 1),
+        )
+        graph = coo_array((np.ones(len(ends[0])), ends), shape=(size + len(targets.errors),) * 2)
+        component = connected_components(graph, directed=False)[1]
+        self.count = (
+            int(component[:size].max()) + 1
+        )  # components are numbered from the first node on
+        self.group, self.quote_group = (
+            component[:size],
+            np.where(component[size:] < self.count, component[size:], -1),
+        )
+        self.slots, self.position = _slots(self.group, self.count)
+        self.quote_slots, self.quote_position = _slots(self.quote_group, self.count)
+        self.low, self.high = (
+            np.array([*column, edge])[self.slots]
+            for column, edge in (
+                ([p.low for p in parameters], -1),
+                ([p.high for p in parameters], 1),
+            )
+        )
+
+        self.penalty = np.zeros((self.count, *self.slots.shape[1:] * 2))
+        for sign, k in ((-1, before), (1, before + 1)):
+            self.penalty[self.group[k], self.position[before], self.position[k]] = sign * np.sqrt(
+                smoothing
+            )
+
+    def grouped(self, values: Floats) -> Floats:
+        """One value per parameter, as rows of groups."""
+        return np.append(values, 0.0)[self.slots]
+
+    def market(self, values: Floats) -> Market:
+        """The market at these grouped values."""
+        return self._moved(values[self.group, self.position])
+
+    def residuals(self, values: Floats, active: np.ndarray) -> Floats:
+        """The residuals of the `active` groups, which are NaN where the market has no price."""
+        rows, found = self._quotes(active), np.zeros(len(self.quote_group) + 1)
+        if rows.size:
+            pv = price(self.targets.trades.iloc[rows], self.market(values), **self._settings)[
+                "pv"
+            ].to_numpy()
+            found[rows] = (pv - self.targets.price[rows]) * self._scale[rows]
+        return np.concatenate(
+            [found[self.quote_slots], np.einsum("gpq,gq->gp", self.penalty, values)], axis=1
+        )
+
+    def jacobian(self, values: Floats, active: np.ndarray) -> Floats:
+        """The derivatives of the `active` groups' residuals by their parameters."""
+        rows, found = self._quotes(active), self._first
+        if rows.size and not np.allclose(values, self.grouped(self.start), rtol=1e-13, atol=1e-16):
+            found = derivatives(
+                self.targets.trades.iloc[rows], self.market(values), self.parameters, self._settings
+            )
+            found = found._replace(trade=rows[found.trade])
+        matrix = np.zeros((*self.quote_slots.shape, self.slots.shape[1]))
+        place = (
+            self.group[found.parameter],
+            self.quote_position[found.trade],
+            self.position[found.parameter],
+        )
+        matrix[place] = found.value * self._scale[found.trade]
+        return np.concatenate([matrix, self.penalty], axis=1)
+
+    def _quotes(self, active: np.ndarray) -> np.ndarray:
+        return np.flatnonzero(np.append(active, False)[self.quote_group])
+
+    def _moved(self, values: Floats) -> Market:
+        """Residuals and Jacobian at one point share the market, and so its curves."""
+        if self._last is None or not np.allclose(values, self._last[0], rtol=1e-15, atol=0):
+            self._last = values, with_values(self._market, self.parameters, values)
+        return self._last[1]
+
+
+def inside(one: Parameter) -> float:
+    """Where a parameter starts: its value, unless that is on a bound, where nothing could move."""
+    width = one.high - one.low
+    if one.low + 1e-6 * width < one.value < one.high - 1e-6 * width:
+        return float(one.value)
+    return float(np.clip(one.value, one.low + 0.02 * width, one.high - 0.02 * width))
