@@ -10,6 +10,8 @@ import jax
 if "JAX_ENABLE_X64" not in os.environ:
     jax.config.update("jax_enable_x64", True)
 
+from jaxcredit.calibration.fit import calibrate
+from jaxcredit.calibration.result import Calibration
 from jaxcredit.curves.term_structures import DiscountCurve, HazardCurve
 from jaxcredit.engines.single import value
 from jaxcredit.engines.survival import implied_survival
@@ -31,6 +33,7 @@ from jaxcredit.instruments.spread_swap import SpreadForward, SpreadSwap
 from jaxcredit.instruments.swaption import Swaption
 from jaxcredit.instruments.total_return_swap import TotalReturnSwap
 from jaxcredit.io.files import read_market, read_trades
+from jaxcredit.io.folders import write_market
 from jaxcredit.models.chi_square import chi_square_cdf
 from jaxcredit.models.cir import Cir, CirFactors
 from jaxcredit.models.dynamics import Lognormal, Normal
@@ -54,6 +57,7 @@ __all__ = [
     "BetaRecovery",
     "Bond",
     "BondOption",
+    "Calibration",
     "Cap",
     "Cds",
     "CdsIndex",
@@ -84,6 +88,7 @@ __all__ = [
     "SpreadSwap",
     "Swaption",
     "TotalReturnSwap",
+    "calibrate",
     "chi_square_cdf",
     "convert_quotes",
     "implied_survival",
@@ -96,4 +101,5 @@ __all__ = [
     "sensitivities",
     "value",
     "value_at_risk",
+    "write_market",
 ]

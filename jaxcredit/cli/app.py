@@ -7,6 +7,7 @@ from typing import Annotated
 
 import typer
 
+from jaxcredit.cli.calibrate import calibrate
 from jaxcredit.cli.curves import curves
 from jaxcredit.cli.demo import demo
 from jaxcredit.cli.exits import guarded
@@ -14,7 +15,7 @@ from jaxcredit.cli.price import price
 from jaxcredit.cli.risk import risk
 from jaxcredit.cli.scenarios import scenarios
 
-COMMANDS = (demo, price, risk, scenarios, curves)
+COMMANDS = (demo, price, risk, scenarios, calibrate, curves)
 
 app = typer.Typer(
     add_completion=False,

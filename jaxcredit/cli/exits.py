@@ -48,7 +48,7 @@ def guarded(command: Callable[..., None]) -> Callable[..., None]:
     return run
 
 
-def exit_if_failed(errors: "pd.Series", noun: str) -> None:
+def exit_if_failed(errors: "pd.Series", noun: str, file: str = "the -o file") -> None:
     """Summarise a column of errors on standard error, and exit with 1 if there are any."""
     failed = errors[errors != ""]
     if failed.empty:
@@ -58,5 +58,5 @@ def exit_if_failed(errors: "pd.Series", noun: str) -> None:
     for error in distinct.iloc[:_SHOWN]:
         tell(f"  {error}")
     if len(distinct) > _SHOWN:
-        tell(f"  and {len(distinct) - _SHOWN:,} more; see the error column of the -o file")
+        tell(f"  and {len(distinct) - _SHOWN:,} more; see the error column of {file}")
     raise typer.Exit(SOME_FAILED)

@@ -23,14 +23,15 @@ class Column(NamedTuple):
     scale: float = 1.0
     empty: str = ""  # shown for an empty cell
     optional: bool = False  # whether it is left out, last first, when the terminal is narrow
+    longest: int = _LONGEST_TEXT  # letters of text
 
     def text(self, cell: Any) -> str:
         """A cell that is not empty."""
         if self.number:
             return format(cell * self.scale, self.number)
         text = printable(str(cell))
-        fits = cell_len(text) <= _LONGEST_TEXT
-        return text if fits else set_cell_size(text, _LONGEST_TEXT - 3) + "..."
+        fits = cell_len(text) <= self.longest
+        return text if fits else set_cell_size(text, self.longest - 3) + "..."
 
 
 def printable(text: str) -> str:
@@ -43,8 +44,10 @@ def tell(message: str) -> None:
     print(printable(message), file=sys.stderr, flush=True)
 
 
-def show(frame: "pd.DataFrame", columns: Sequence[Column]) -> None:
-    """Print a table, or the two ends of a long one."""
+def show(
+    frame: "pd.DataFrame", columns: Sequence[Column], rest: str = "-o FILE writes them all"
+) -> None:
+    """Print a table, or the two ends of a long one and where to find the `rest`."""
     hidden = len(frame) - 2 * _END_ROWS if len(frame) > _MOST_ROWS else 0
     if hidden:
         frame = frame.iloc[[*range(_END_ROWS), *range(-_END_ROWS, 0)]]
@@ -56,7 +59,7 @@ def show(frame: "pd.DataFrame", columns: Sequence[Column]) -> None:
             del cells[column]
     lines = [_GAP.join(row).rstrip() for row in zip(*cells.values(), strict=True)]
     if hidden:
-        lines.insert(2 + _END_ROWS, f"... {hidden:,} more rows; -o FILE writes them all")
+        lines.insert(2 + _END_ROWS, f"... {hidden:,} more rows; {rest}")
     print("\n".join(lines), flush=True)
 
 
