@@ -91,7 +91,8 @@ class Calibration:
     def _repr_html_(self) -> str:
         from html import escape
 
-        return f"<p><b>{escape(self.summary)}</b></p>{self.parameters.to_html(index=False, max_rows=20)}"
+        table = self.parameters.to_html(index=False, max_rows=20)
+        return f"<p><b>{escape(self.summary)}</b></p>{table}"
 
 
 def summarise(
