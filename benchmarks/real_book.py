@@ -5,6 +5,7 @@ from pathlib import Path
 
 import jaxcredit as jc
 from benchmarks.timing import first_and_best, use_cores
+from jaxcredit.risk.labels import INPUT_FACTORS
 
 
 def main(folder):
@@ -14,6 +15,13 @@ def main(folder):
         lambda: jc.price(trades, jc.read_market(folder / "market")), 1
     )
     print(f"{len(trades):,} trades: {seconds:.1f} s (compiling {compiling:.0f} s)")
+    compiling, risk, _ = first_and_best(
+        lambda: jc.sensitivities(trades, jc.read_market(folder / "market"), factors=INPUT_FACTORS),
+        1,
+    )
+    print(
+        f"First-order risk: {risk:.0f} s, {risk / seconds:.1f} times pricing (compiling {compiling:.0f} s)"
+    )
     fine = jc.price(trades, jc.read_market(folder / "market"), steps=1024)
     moves = 1e4 * ((prices.pv - fine.pv) / trades.notional).abs()
     print("Largest move at 1,024 steps, in bp of notional:")
