@@ -20,7 +20,8 @@ def main(folder):
         1,
     )
     print(
-        f"First-order risk: {risk:.0f} s, {risk / seconds:.1f} times pricing (compiling {compiling:.0f} s)"
+        f"First-order risk: {risk:.0f} s, {risk / seconds:.1f} times pricing "
+        f"(compiling {compiling:.0f} s)"
     )
     fine = jc.price(trades, jc.read_market(folder / "market"), steps=1024)
     moves = 1e4 * ((prices.pv - fine.pv) / trades.notional).abs()

@@ -182,3 +182,30 @@ def test_inputs_are_not_modified(market):
     prices.loc[0, ["id", "input_pv"]] = "changed", 2.0
     for frame, original in zip(frames, before, strict=True):
         pd.testing.assert_frame_equal(frame, original)
+
+
+def test_terms_that_would_be_ignored_fail_their_row():
+    rates = pd.DataFrame({"currency": ["USD"], "instrument": "zero", "tenor": 5, "quote": 0.04})
+    credit = pd.DataFrame({"issuer": ["A"], "instrument": "hazard", "tenor": 5, "quote": 0.03})
+    issuers = pd.DataFrame({"issuer": ["A"], "recovery": 0.6, "recovery_model": "market_value"})
+    option = {"expiry": 2, "coupon": 0}
+    trades = pd.DataFrame(
+        [
+            {"type": "cds", "coupon": 0.01, "currency": "EUR"},
+            {
+                "type": "asset_swaption",
+                **option,
+                "strike": 0.01,
+                "option": "put",
+                "exercise": "american",
+            },
+            {"type": "cds", "coupon": 0.01, "currency": "usd"},
+        ]
+    ).assign(id=[1, 2, 3], issuer="A", notional=1, maturity=5)
+    market = jc.Market("2025-08-29", rates, credit, issuers)
+    errors = jc.price(trades, market).error
+    assert "column currency: the issuer's currency is USD" in errors[0]
+    assert "column exercise" in errors[1]
+    assert errors[2] == ""
+    with pytest.raises(jc.InputError, match="recovery can exceed"):
+        jc.value(jc.BondOption(maturity=5, expiry=2, strike=40, option="put"), market.model("A"))

@@ -140,3 +140,22 @@ def test_a_dated_digital_swap_is_a_cds_scaled_by_the_loss():
         ]
     ).pv
     assert cds == pytest.approx((1 - RECOVERY) * digital, abs=1e-14)
+
+
+def test_a_tenor_from_a_months_end_starts_today():
+    rates = pd.DataFrame({"currency": ["USD"], "instrument": "zero", "tenor": 5, "quote": 0.04})
+    credit = pd.DataFrame({"issuer": ["A"], "instrument": "hazard", "tenor": 5, "quote": 0.03})
+    bond = pd.DataFrame(
+        {"id": [1], "type": "bond", "issuer": "A", "notional": 1, "maturity": "18M"}
+    )
+    assert (
+        jc.price(bond.assign(coupon=0.05), jc.Market("2025-08-29", rates, credit)).accrued[0] == 0
+    )
+
+
+def test_a_caps_forwards_are_level_on_a_flat_curve():
+    terms = jc.Cap(start="3M", maturity="2Y", strike=0.04).terms(
+        pd.Timestamp("2025-08-29").date(), "USD"
+    )
+    strip = jc.Cap.strip(terms, lambda t: np.exp(-0.04 * t))
+    assert np.ptp(strip.forward[strip.annuity > 0]) < 0.2e-4

@@ -203,7 +203,10 @@ def test_sensitivities_to_the_quotes_match_a_refit():
     result = jc.calibrate(quotes, market, "N0.recovery", tolerance=1e-10)
     up, down = (
         jc.calibrate(
-            quotes.assign(price=quotes.price + np.array([0, h, 0])), market, "N0.recovery", tolerance=1e-10
+            quotes.assign(price=quotes.price + np.array([0, h, 0])),
+            market,
+            "N0.recovery",
+            tolerance=1e-10,
         )
         for h in (1e-3, -1e-3)
     )

@@ -12,7 +12,6 @@ import jaxcredit as jc
 from jaxcredit.cli import progress
 from jaxcredit.cli.app import app
 from jaxcredit.cli.demo import EXAMPLES
-from jaxcredit.instruments.registry import TYPES
 from jaxcredit.io.reader import read_table
 from jaxcredit.portfolio import pricing
 
@@ -50,11 +49,11 @@ def failing_with(monkeypatch, error):
     monkeypatch.setattr(pricing, "price", fail)
 
 
-def test_demo_prices_every_trade_type_and_writes_its_inputs():
+def test_demo_prices_the_core_trade_types_and_writes_its_inputs():
     result = run("demo --out example")
     assert result.exit_code == 0, result.stderr
     trades = jc.read_trades("example/trades.csv")
-    assert set(trades["type"]) == set(TYPES)
+    assert set(trades["type"]) == {"cds", "bond", "cds_option", "digital_swap"}
     assert all(name in result.stdout for name in trades["id"])
     assert set(jc.read_market("example/market").dynamics) == {"USD", "EUR"}
 

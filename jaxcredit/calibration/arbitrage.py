@@ -31,7 +31,7 @@ def without_option(book: Book, batch: Batch, route: Route, settings: Settings) -
     return np.sum(legs[jobs.of_trade] * batch.weights, axis=1)
 
 
-def bounds(batch: Batch, strip: Strip | None, legs: Floats) -> list[Bound]:
+def bounds(batch: Batch, strip: Strip | None, legs: Floats, leeway: float) -> list[Bound]:
     """A right cannot harm the party that has it, and an option lies between its usual limits."""
     if strip is not None:
         return [
@@ -48,6 +48,6 @@ def bounds(batch: Batch, strip: Strip | None, legs: Floats) -> list[Bound]:
         return [Bound(least, -1, "the least that the option can be worth")]
     name = "the straight bond" if batch.kind.is_bond else "the trade without its option"
     return [
-        Bound(np.where(held, 0.0, -np.inf), -1, f"the value of {name}"),
-        Bound(np.where(written, 0.0, np.inf), 1, f"the value of {name}"),
+        Bound(np.where(held, -leeway, -np.inf), -1, f"the value of {name}"),
+        Bound(np.where(written, leeway, np.inf), 1, f"the value of {name}"),
     ]

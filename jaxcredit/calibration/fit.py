@@ -56,8 +56,10 @@ def calibrate(
         )
     settings: dict[str, Any] = {"engine": engine, "steps": steps, "scheme": scheme}
     make_method = method_maker(method)
-    targets = read_targets(quotes, market, volatility_type, settings)
-    parameters = choose(market, fit, targets.issuers, bounds or {})
+    names = [str(name) for name in (fit.split(",") if isinstance(fit, str) else fit)]
+    free = any(".recovery" in name for name in names)
+    targets = read_targets(quotes, market, volatility_type, settings, recovery_is_free=free)
+    parameters = choose(market, names, targets.issuers, bounds or {})
     if not np.any(targets.errors == ""):
         raise InputError(
             f"there is no quote to fit to{''.join(f': {error}' for error in targets.errors[:1])}"

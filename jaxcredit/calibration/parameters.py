@@ -93,7 +93,7 @@ def _within(cell: Number) -> tuple[float, float]:
 
 def choose(
     market: Market,
-    fit: Iterable[str] | str,
+    fit: Iterable[str],
     quoted: set[str],
     bounds: Mapping[str, tuple[float, float]],
 ) -> list[Parameter]:
@@ -115,7 +115,7 @@ def choose(
             )
         return by_name[name]
 
-    names = [str(name).strip() for name in (fit.split(",") if isinstance(fit, str) else fit)]
+    names = [name.strip() for name in fit]
     chosen = {one: one for name in names or [""] for one in find(name, "fit")}
     for name, (low, high) in bounds.items():
         for one in chosen.keys() & find(name, "bounds"):

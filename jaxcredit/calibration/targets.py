@@ -25,6 +25,9 @@ if TYPE_CHECKING:
 _ROUNDING = 1e-10  # per unit notional, by which a quote may pass a bound
 _LEAST_VEGA = 1e-10  # per unit notional, for the whole of the volatility
 
+# Volatility and correlation move a straight bond too, though by less than this share of notional.
+_LEEWAY = 0.01
+
 
 class Converted(NamedTuple):
     """Volatility quotes, each of whose `pv` is `size * (legs + the strip's value)`."""
@@ -51,7 +54,12 @@ class Targets(NamedTuple):
 
 
 def read_targets(
-    quotes: "pd.DataFrame", market: Market, volatility_type: str | None, settings: dict[str, Any]
+    quotes: "pd.DataFrame",
+    market: Market,
+    volatility_type: str | None,
+    settings: dict[str, Any],
+    *,
+    recovery_is_free: bool = False,
 ) -> Targets:
     """Check the quotes, and turn volatilities into prices on the curves of `market`."""
     book, chosen = Book(_completed(quotes), market), Settings(**settings)
@@ -81,7 +89,9 @@ def read_targets(
             part = Converted(rows[own], take(strip, own), size[rows[own]], legs[own])
             price[part.rows], unit[part.rows] = _prices(table, quoted, part)
             converted.append(part)
-        for bound in bounds(batch, strip, legs):
+        if recovery_is_free and batch.kind.embeds_option:  # the bounds would move with it
+            continue
+        for bound in bounds(batch, strip, legs, 0.0 if route.legs == "curve" else _LEEWAY):
             _check(table, quoted, rows, price[rows], size[rows], legs, bound)
 
     issuers: set[str] = set()

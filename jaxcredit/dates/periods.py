@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from jaxcredit.dates.calendars import advance
 from jaxcredit.dates.day_counts import year_fraction
 from jaxcredit.dates.days import YEAR, Days, Floats, add_months, split
-from jaxcredit.dates.when import Clock, When
+from jaxcredit.dates.when import MONTHS, Clock, When
 
 SAME_TIME = 1e-9  # years; times this close are one time
 _NO_START = -(10**6)
@@ -23,6 +23,7 @@ class Terms:
     frequency: Floats
     day_count: NDArray[np.str_]
     calendar: NDArray[np.str_]
+    adjusted: bool = False  # whether a bond's interest accrues between the days it is paid on
 
 
 @dataclass(frozen=True)
@@ -86,15 +87,20 @@ def _textbook(terms: Terms, clock: Clock) -> Periods:
     return Periods(edges, edges[:, 1:], np.diff(edges), edges[:, :-1], live, accrued, 0 * accrued)
 
 
-def _boundaries(terms: Terms, maturity: Days, start: Days, cutoff: int) -> tuple[Days, Days]:
+def _boundaries(
+    terms: Terms, maturity: Days, start: Days, cutoff: int, origin: Days
+) -> tuple[Days, Days]:
     """Unadjusted and adjusted boundaries, from the last one that is behind us to maturity.
 
     A boundary is behind us if it is adjusted to `cutoff` or earlier, or is not after `start`.
+    Each falls on the `origin`'s day of the month, where its month has that day.
     """
     months = np.rint(12 / terms.frequency).astype(np.int64)[:, None]
     span = (split(maturity)[0] - split(np.maximum(start, cutoff))[0])[:, None]
     back = np.arange(int((span // months).max(initial=0).clip(min=0)) + 3)
-    plain = add_months(maturity[:, None], -months * back)
+    plain = add_months(
+        origin[:, None], (split(maturity)[0] - split(origin)[0])[:, None] - months * back
+    )
     adjusted = advance(terms.calendar, plain)
     count = ((adjusted > cutoff) & (plain > start[:, None])).sum(axis=1, keepdims=True).clip(min=1)
     order = (count - np.arange(count.max() + 1)).clip(min=0)
@@ -105,10 +111,14 @@ def _bond(terms: Terms, today: int) -> Periods:
     """Interest accrues between unadjusted dates and is paid on the following business day."""
     maturity = terms.maturity.days(today)
     start = np.where(terms.start.given, terms.start.days(today), _NO_START)
-    plain, adjusted = _boundaries(terms, maturity, start, today)
+    plain, adjusted = _boundaries(
+        terms, maturity, start, today, np.where(terms.maturity.kind == MONTHS, today, maturity)
+    )
     days_per_year = np.maximum(np.diff(plain), 1) * terms.frequency[:, None]
     live = np.diff(plain) > 0
     plain[:, 0] = np.maximum(plain[:, 0], start)
+    if terms.adjusted:
+        plain = np.where((plain > start[:, None]) & (plain != today), adjusted, plain)
     adjusted[:, 0] = plain[:, 0]
     fraction = year_fraction(terms.day_count, plain[:, :-1], plain[:, 1:], days_per_year)
     so_far = np.clip(today, plain[:, 0], plain[:, 1])
@@ -127,7 +137,7 @@ def _cds(terms: Terms, today: int) -> Periods:
     """
     maturity, step_in = terms.maturity.days(today, cds=True), today + 1
     start = np.where(terms.start.given, terms.start.days(today, cds=True), _NO_START)
-    plain, adjusted = _boundaries(terms, maturity, start, step_in)
+    plain, adjusted = _boundaries(terms, maturity, start, step_in, maturity)
     accrual = np.where(plain == maturity[:, None], maturity[:, None] + 1, adjusted)
     accrual[:, 0] = np.where(start >= plain[:, 0], start, adjusted[:, 0])
     days_per_year = np.maximum(np.diff(plain), 1) * terms.frequency[:, None]

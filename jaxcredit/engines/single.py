@@ -1,6 +1,7 @@
 """One instrument in one model, as a pure function for JAX's transforms."""
 
 import dataclasses
+from contextlib import suppress
 
 import jax
 import jax.numpy as jnp
@@ -16,7 +17,7 @@ from jaxcredit.engines.grids import LINEAR_STEPS, plan_grids
 from jaxcredit.engines.routes import choose_route
 from jaxcredit.engines.settings import Engine, Settings
 from jaxcredit.errors import InputError
-from jaxcredit.instruments.base import Instrument
+from jaxcredit.instruments.base import TOO_MUCH_RECOVERED, Instrument
 from jaxcredit.lattice.grid import Scheme
 from jaxcredit.models.model import Model
 from jaxcredit.models.state_prices import model_curves
@@ -48,6 +49,12 @@ def value(
     route = choose_route(type(instrument), terms, claim, model, settings)
     if route.refusal:
         raise InputError(route.refusal)
+    with suppress(jax.errors.TracerArrayConversionError, jax.errors.ConcretizationTypeError):
+        limit = instrument.highest_recovery(
+            terms, lambda t: np.asarray(model.discount.discount(t)), model.recovery_model == "par"
+        )
+        if limit is not None and limit[0] < np.asarray(model.recovery.highest()):  # unless traced
+            raise InputError(f"strike: {TOO_MUCH_RECOVERED}")
 
     weights = np.ones((1, len(claim.legs))) if weights is None else weights
     claim = plainest(padded(claim), model.recovery_model)

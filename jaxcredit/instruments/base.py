@@ -19,6 +19,9 @@ from jaxcredit.tables.cells import CALENDAR, Choice, Moment, Number, Schedule
 
 SIDE = Choice(("buy", "sell"), {"long": "buy", "short": "sell", "buyer": "buy", "seller": "sell"})
 NOTIONAL = Number(0, 1e18)
+TOO_MUCH_RECOVERED = (
+    "the recovery can exceed it, so default would not settle the option; knock it out"
+)
 POSITION = ("side", "notional")  # the terms that scale a contract and do not shape it
 
 
@@ -161,6 +164,13 @@ class Instrument(eqx.Module):
     @classmethod
     def strip(cls, terms: Terms, discount: Callable[[Floats], Floats]) -> Strip | None:
         """The options on default-free rates that a quoted volatility prices, if there are any."""
+        return None
+
+    @classmethod
+    def highest_recovery(
+        cls, terms: Terms, discount: Callable[[Floats], Floats], of_par: bool
+    ) -> Floats | None:
+        """The recovery up to which each contract's claim holds, if it assumes anything of it."""
         return None
 
     @classmethod

@@ -2,7 +2,7 @@
 
 import abc
 import dataclasses
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import jax
@@ -115,6 +115,32 @@ class _OnBond(Instrument):
         return Resolved(claim)
 
     @classmethod
+    def highest_recovery(
+        cls, terms: Terms, discount: Callable[[Floats], Floats], of_par: bool
+    ) -> Floats | None:
+        """Beyond it a defaulted bond is worth more than the strike, on today's forward curve."""
+        expiry, periods = (
+            expiry_time(terms)[:, None],
+            coupon_periods(terms.schedule(NONE), terms.clock),
+        )
+        rates = np.asarray(terms.coupon.at(terms.clock, periods.begins))
+        waits = (periods.paid - expiry) * (periods.edges[:, 1:] > expiry + SAME_TIME)
+        flows = (
+            (rates * periods.fraction + periods.last)
+            * (waits > 0)
+            * discount(periods.paid)
+            / discount(expiry)
+        )
+        limit = cls._strike_price(np.asarray(terms.strike), flows, waits) / (
+            1.0 if of_par else flows.sum(axis=1)
+        )
+        return np.where(terms.knock_out == "yes", np.inf, limit)
+
+    @classmethod
+    @abc.abstractmethod
+    def _strike_price(cls, strike: Floats, flows: Floats, waits: Floats) -> Floats: ...
+
+    @classmethod
     @abc.abstractmethod
     def _claim(cls, deal: _Deal, strike: Column) -> Claim: ...
 
@@ -137,9 +163,8 @@ class BondOption(_OnBond):
     type_name = "bond_option"
 
     @classmethod
-    def resolve(cls, terms: Terms) -> Resolved:
-        most = terms.strike / 100 + (terms.knock_out == "yes")  # of par, for default to settle it
-        return Resolved(super().resolve(terms).claim, {"most_recovered": most})
+    def _strike_price(cls, strike: Floats, flows: Floats, waits: Floats) -> Floats:
+        return strike / 100
 
     @classmethod
     def _claim(cls, deal: _Deal, strike: Column) -> Claim:
@@ -186,6 +211,10 @@ class SpreadOption(_OnBond):
     strike: Any = term(Number(-0.1, 1, absurd=1), required=True)
 
     type_name = "spread_option"
+
+    @classmethod
+    def _strike_price(cls, strike: Floats, flows: Floats, waits: Floats) -> Floats:
+        return np.sum(flows * np.exp(-strike[:, None] * waits), axis=1)
 
     @classmethod
     def needs_spread_volatility(cls, terms: Terms) -> bool:

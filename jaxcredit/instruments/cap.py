@@ -40,7 +40,7 @@ class Cap(Instrument):
 
     @classmethod
     def resolve(cls, terms: Terms) -> Resolved:
-        periods = coupon_periods(terms.schedule(WEEKENDS), terms.clock)
+        periods = coupon_periods(terms.schedule(WEEKENDS, adjusted=True), terms.clock)
         sign, strike = np.where(terms.option == "cap", 1.0, -1.0)[:, None], terms.strike[:, None]
         known, rate = already_set(terms.fixing, periods)
         excess = sign * (rate - strike)
@@ -60,7 +60,7 @@ class Cap(Instrument):
     @classmethod
     def strip(cls, terms: Terms, discount: Callable[[Floats], Floats]) -> Strip:
         """Each caplet is a put on a zero bond at par, and each floorlet a call."""
-        periods = coupon_periods(terms.schedule(WEEKENDS), terms.clock)
+        periods = coupon_periods(terms.schedule(WEEKENDS, adjusted=True), terms.clock)
         unset = periods.live * (1 - already_set(terms.fixing, periods)[0])
         expiry, fraction = np.maximum(periods.edges[:, :-1], 0.0), periods.fraction + (1 - unset)
         first, last = discount(expiry), discount(periods.paid)

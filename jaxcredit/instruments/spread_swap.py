@@ -102,5 +102,5 @@ class SpreadSwap(_OnSpreads):
 
     @classmethod
     def resolve(cls, terms: Terms) -> Resolved:
-        periods = coupon_periods(terms.schedule(WEEKENDS), terms.clock)
+        periods = coupon_periods(terms.schedule(WEEKENDS, adjusted=True), terms.clock)
         return cls._over(periods, terms.strike, terms.fixing)

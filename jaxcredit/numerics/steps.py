@@ -39,6 +39,10 @@ class Steps(eqx.Module):
         """Whether there is one piece. This is a matter of shape, so it is known under `jit`."""
         return self.values.shape[-1] == 1
 
+    def highest(self) -> Array:
+        """The greatest value."""
+        return self.values.max(axis=-1)
+
     def spans(self) -> tuple[Float[Array, " pieces"], Float[Array, " pieces"]]:
         """Where each piece starts and ends."""
         bounds = jnp.concatenate([jnp.zeros(1), self.breaks, jnp.full(1, FOREVER)])
@@ -100,3 +104,6 @@ class RandomSteps(Steps):
     """The mean of a random quantity, with its scatter. Moving the mean moves every outcome."""
 
     scatter: Scatter
+
+    def highest(self) -> Array:
+        return super().highest() + self.scatter.offsets.max(axis=-1)

@@ -11,12 +11,14 @@ from jaxcredit.dates.days import Floats, to_day
 from jaxcredit.dates.when import YEARS, Clock
 from jaxcredit.instruments.base import NOTIONAL, POSITION, SIDE, Instrument
 from jaxcredit.instruments.registry import TYPES
+from jaxcredit.instruments.rights import EXERCISE
 from jaxcredit.instruments.terms import Terms, declared
+from jaxcredit.portfolio.currencies import CurrencyCode
 from jaxcredit.portfolio.market import Market
 from jaxcredit.portfolio.pools import Pools
 from jaxcredit.portfolio.riskless import riskless_of_trades
 from jaxcredit.portfolio.runner import take
-from jaxcredit.tables.cells import Choice, Text, suggestion
+from jaxcredit.tables.cells import YES_NO, Choice, Text, suggestion
 from jaxcredit.tables.grouping import Rows, distinct_rows, groups, repeated
 from jaxcredit.tables.table import Table
 
@@ -26,6 +28,12 @@ if TYPE_CHECKING:
 TRADE_COLUMNS = ("id", "type", "issuer", "notional", "maturity")
 # Ignoring one of these would price another contract than the one that was meant.
 _RIGHTS = ("calls", "puts", "cancel_from", "expiry", "strike", "strike_price", "nth")
+# What an option is if its type lacks the term, so that any other value asks for another contract.
+_IMPLIED = {
+    "exercise": (EXERCISE, "european"),
+    "knock_out": (YES_NO, "no"),
+    "volatility": (Text(), ""),
+}
 _SUGGESTIONS = 200  # unknown issuers given a nearest name, which is slow to find
 _BLOCK = 16_384  # distinct contracts resolved at once, which bounds the host's memory
 
@@ -95,6 +103,13 @@ class Book:
         self.notional = self.notional * self.pools.factor
         lost = np.flatnonzero(self.family < 0)
         table.fail(lost, "issuer", lambda k: causes[self.names.codes[lost[k]]])
+        if "currency" in table.headers:
+            given, own = (
+                table.parse("currency", CurrencyCode()).values,
+                self.currencies[self.names.codes],
+            )
+            other = np.flatnonzero((given != "") & (given != own))
+            table.fail(other, "currency", lambda k: f"the issuer's currency is {own[other[k]]}")
 
     def batches(self, *, pooled: bool = False) -> Iterator[Batch]:
         """Every sound trade on one issuer, or on a pool. Unsound terms are recorded on the way."""
@@ -122,6 +137,10 @@ class Book:
                 table.fail(
                     rows[table.filled(name, rows)], name, f"a {kind.type_name} has no such term"
                 )
+        for name, (cell, implied) in _IMPLIED.items():
+            if "strike" in own and name not in own:
+                other = ~np.isin(table.parse(name, cell, rows).values, ["", implied])
+                table.fail(rows[other], name, f"a {kind.type_name} has no such term")
         columns = {
             name: table.parse(name, cell, rows, default=default, required=required)
             for name, (cell, default, required) in own.items()

@@ -14,9 +14,8 @@ from jaxcredit.engines.grids import plan_grids
 from jaxcredit.engines.routes import Route, choose_route
 from jaxcredit.engines.settings import Engine, Settings
 from jaxcredit.engines.single import curve_options
-from jaxcredit.instruments.base import Priced
+from jaxcredit.instruments.base import TOO_MUCH_RECOVERED, Priced
 from jaxcredit.lattice.grid import Scheme
-from jaxcredit.numerics.steps import RandomSteps
 from jaxcredit.portfolio import pooled, quoted
 from jaxcredit.portfolio.book import Batch, Book
 from jaxcredit.portfolio.exchanges import exchange_values
@@ -115,13 +114,13 @@ def route_batch(
         book.table.fail(batch.rows, "type", route.refusal)
     if route.engine != "curve" and models.family.currency.lattice_error:
         book.table.fail(batch.rows, "issuer", models.family.currency.lattice_error)
-    if "most_recovered" in batch.facts and models.family.contracts.recovery_model == "par":
-        given = models.family.parameters.recovery
-        spread = given.scatter.offsets.max(axis=1) if isinstance(given, RandomSteps) else 0.0
-        recovery = (np.max(given.values, axis=1) + spread)[batch.member]
-        cause = "the recovery can exceed it, so default would not settle the option; knock it out"
-        too_low = batch.facts["most_recovered"][batch.contract] < recovery
-        book.table.fail(batch.rows[too_low], "strike", cause)
+    family = models.family
+    limit = batch.kind.highest_recovery(
+        batch.terms, family.currency.discount, family.contracts.recovery_model == "par"
+    )
+    if limit is not None:
+        too_low = limit[batch.contract] < family.parameters.recovery.highest()[batch.member]
+        book.table.fail(batch.rows[too_low], "strike", TOO_MUCH_RECOVERED)
     if any(errors):
         causes = dict(zip(members.tolist(), errors, strict=True))
         failed = np.flatnonzero(np.isin(batch.member, members[np.array(errors) != ""]))

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
+from jaxcredit.curves.credit_quotes import BOND_PRICE
 from jaxcredit.models.dynamics import Dynamics
 from jaxcredit.models.law import MultiFactor
 from jaxcredit.models.model import Factors
@@ -139,6 +140,9 @@ def labels(market: Market, family: Family) -> Labels:
         for field in zip(*blocks, strict=True)
     )
     factor, name, tenor, shift = columns
+    # A basis point of face is a hundredth of a price per 100.
+    quoted = slice(shapes[0][1], shapes[0][1] + shapes[1][1])
+    shift[:, quoted][family.contracts.credit.kind == BOND_PRICE] = 100 * BASIS_POINT
     if issuers[0].is_riskless:
         factor[np.isin(factor, ["recovery", "correlation"])] = ""
     if isinstance(factors.intensity, MultiFactor):

@@ -172,7 +172,7 @@ class _Risk:
                 _PUSHES,
                 Gather(work.curves(members, "curve"), members),
                 everywhere(self.part.edges, len(members)),
-                Gather(quote_move(work, quotes, named.factor == quotes)(members, "curve"), members),
+                Gather(quote_move(work, quotes, named)(members, "curve"), members),
             )
         return self._run(_CURVATURES, paths) * BASIS_POINT**2
 

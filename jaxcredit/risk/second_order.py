@@ -25,7 +25,7 @@ from jaxcredit.risk.curve_space import (
     rate_direction,
     two_derivatives,
 )
-from jaxcredit.risk.labels import flatten
+from jaxcredit.risk.labels import BASIS_POINT, Labels, flatten
 
 Path = Float[Array, "2 size"]  # the first two derivatives of the curves along the move
 Move = Callable[
@@ -67,10 +67,10 @@ _EXCHANGES = Kernel(_exchange, 32, 16, "Bending formulas")
 _OPTIONS = Kernel(_option, 1, 32, "Bending rollbacks")
 
 
-def quote_move(work: Work, factor: str, direction: np.ndarray) -> Move:
-    """The inputs move by `direction`, which has a row per issuer, and the curves are rebuilt."""
-    family = work.models.family
-    trees = (flatten(family.parameters), 1.0 * direction, family.parameters, family.contracts)
+def quote_move(work: Work, factor: str, named: Labels) -> Move:
+    """All of a factor's quotes move together, and the curves are rebuilt."""
+    family, direction = work.models.family, (named.factor == factor) * named.shift / BASIS_POINT
+    trees = (flatten(family.parameters), direction, family.parameters, family.contracts)
 
     def paths(members: np.ndarray, method: str) -> Floats:
         options = work.curve_options(method)

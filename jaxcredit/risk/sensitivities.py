@@ -124,7 +124,7 @@ def _measure(
 
     for quotes in ("rate", "credit"):
         if f"{quotes}_gamma" in wanted:
-            move = second_order.quote_move(work, quotes, named.factor == quotes)
+            move = second_order.quote_move(work, quotes, named)
             gamma = second_order.derivatives(work, batch, jobs, route, move)[:, 1]
             add(
                 f"{quotes}_gamma",
