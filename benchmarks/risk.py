@@ -1,9 +1,5 @@
 """All first-order sensitivities of the callable book, as a multiple of its pricing."""
 
-import resource
-
-import jax
-
 import jaxcredit as jc
 from benchmarks import books, peers
 from benchmarks.timing import first_and_best, timed, use_cores
@@ -14,7 +10,6 @@ PEER_GRID = (25, 80, 80)  # the cheapest within 0.1 bp, from `benchmarks.callabl
 
 def main():
     use_cores(1)
-    long_american()
     issuers = books.callable_issuers()
     trades = books.callable_trades(issuers)
     peer, _ = timed(
@@ -44,15 +39,6 @@ def main():
             f"  {bumping / seconds:,.0f} times faster than one QuantLib price for each bump",
             flush=True,
         )
-
-
-def long_american():
-    curves = jc.DiscountCurve.flat(0.04), jc.HazardCurve.flat(0.02)
-    model = jc.Model(*curves, jc.Normal(0.05, 0.01), jc.Lognormal(0.1, 0.5), -0.3)
-    bond = jc.Bond(maturity=30, coupon=0.055, calls={1: 100}, exercise="american")
-    jax.block_until_ready(jax.grad(lambda model: jc.value(bond, model, steps=1000))(model))
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
-    print(f"gradient of a 30-year American callable at 1,000 steps: peak memory {peak:.2f} GB")
 
 
 if __name__ == "__main__":

@@ -69,7 +69,11 @@ class LevenbergMarquardt:
         self._damping = np.where(
             refused > 0, np.maximum(30 * self._damping, 1e-6), self._damping / 10
         )
-        return gauss_newton(residuals, jacobian, self._damping[:, None])
+        step = gauss_newton(residuals, jacobian, self._damping[:, None])
+        # Prices are more nearly linear in a parameter than in its log-odds.
+        share = expit(odds) * (1 + expit(-odds) * step)
+        within = (share > 0) & (share < 1)
+        return np.where(within, logit(np.where(within, share, 0.5)) - odds, step)
 
 
 class Optax:

@@ -95,7 +95,7 @@ class _OnBond(Instrument):
     def resolve(cls, terms: Terms) -> Resolved:
         expiry, is_exchange = expiry_time(terms), _is_exchange(terms)[0]
         schedule = terms.schedule(NONE)
-        periods = _one_period(terms) if is_exchange else coupon_periods(schedule, terms.clock)
+        periods = _periods(terms)
         rates, accrued = 0 * periods.paid, np.zeros((len(terms), 1))
         if not is_exchange and terms.coupon.given.any():
             rates = terms.coupon.at(terms.clock, periods.begins)
@@ -119,10 +119,7 @@ class _OnBond(Instrument):
         cls, terms: Terms, discount: Callable[[Floats], Floats], of_par: bool
     ) -> Floats | None:
         """Beyond it a defaulted bond is worth more than the strike, on today's forward curve."""
-        expiry, periods = (
-            expiry_time(terms)[:, None],
-            coupon_periods(terms.schedule(NONE), terms.clock),
-        )
+        expiry, periods = expiry_time(terms)[:, None], _periods(terms)
         rates = np.asarray(terms.coupon.at(terms.clock, periods.begins))
         waits = (periods.paid - expiry) * (periods.edges[:, 1:] > expiry + SAME_TIME)
         flows = (
@@ -267,6 +264,12 @@ def _is_exchange(terms: Terms) -> np.ndarray:
     if isinstance(terms.coupon.values, np.ndarray):
         pays = pays & np.any(terms.coupon.is_set & (terms.coupon.values != 0), axis=1)
     return ~pays & (terms.exercise == "european")
+
+
+def _periods(terms: Terms) -> Periods:
+    if _is_exchange(terms)[0]:
+        return _one_period(terms)
+    return coupon_periods(terms.schedule(NONE), terms.clock)
 
 
 def _one_period(terms: Terms) -> Periods:

@@ -1,5 +1,7 @@
 """The derivatives of a batch's trades by every input."""
 
+from typing import Any
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -20,9 +22,10 @@ from jaxcredit.portfolio.book import Batch
 from jaxcredit.portfolio.pricing import FITS, Jobs, Work, shared_lattices
 from jaxcredit.portfolio.runner import Gather, Kernel, take
 from jaxcredit.risk.curve_space import JACOBIANS, TANGENTS, Vector, as_vector, from_vector
-from jaxcredit.risk.labels import flatten, input_leaves
+from jaxcredit.risk.labels import flatten, input_leaves, unflatten
 from jaxcredit.tables.grouping import groups
 
+_FEW = 2  # inputs; up to this many, forward mode is cheaper than the adjoint
 _GROUP = 32  # trades on one lattice that share the work of differentiating its fit
 
 
@@ -39,6 +42,24 @@ def _option_gradient(
         return lattice.premium(option, from_vector(curves, vector), fitted)
 
     return jax.value_and_grad(premium, (0, 1))(as_vector(curves), fitted)
+
+
+def _option_tangent(
+    option: Option,
+    curves: IssuerCurves,
+    factors: Factors,
+    ends: Array,
+    by_curves: Vector,
+    by_factors: Array,
+    *options: Any,
+) -> tuple[Array, Array]:
+    def premium(vector: Vector, inputs: Array) -> Array:
+        moved = from_vector(curves, vector)
+        fitted = lattice.fit_for(unflatten(factors, inputs), moved, ends, *options)
+        return lattice.premium(option, moved, fitted, adjoint=False)
+
+    inputs = jnp.concatenate([*map(jnp.ravel, input_leaves(factors))])
+    return jax.jvp(premium, (as_vector(curves), inputs), (by_curves, by_factors))
 
 
 def _exchange_gradient(
@@ -80,6 +101,7 @@ def _through_fit(
 
 _LEGS = Kernel(_leg_gradient, 16, 16, "Differentiating legs")
 _OPTIONS = Kernel(_option_gradient, 1, 64, "Differentiating rollbacks")
+_TANGENTS = Kernel(_option_tangent, 1, 64, "Differentiating rollbacks")
 _EXCHANGES = Kernel(_exchange_gradient, 32, 16, "Differentiating formulas")
 _FITS = Kernel(_through_fit, 1, 16, "Differentiating lattices")
 
@@ -107,6 +129,8 @@ def gradients(work: Work, batch: Batch, jobs: Jobs, route: Route) -> tuple[Float
         )
         by_inputs = _by_inputs(work, by_curves, jobs.member, route.option)
         by_inputs[:, -by_factors.shape[1] :] += by_factors  # the factors come last
+    elif work.inputs is not None and 0 < len(work.inputs) <= _FEW:
+        premium, by_inputs = _option_tangents(work, batch.claim.option, jobs, route.option)
     else:
         premium, by_inputs = _option_gradients(work, batch.claim.option, jobs, route.option)
     return legs, premium[jobs.of_trade], total + by_inputs[jobs.of_trade]
@@ -152,26 +176,46 @@ def _option_gradients(work: Work, option: Option, jobs: Jobs, method: str) -> tu
     return premium, found
 
 
+def _option_tangents(work: Work, option: Option, jobs: Jobs, method: str) -> tuple[Floats, Floats]:
+    parameters = work.models.family.parameters
+    size, count = flatten(parameters).shape[1], flatten(parameters.factors).shape[1]
+    jacobians, by_factors = _jacobians(work, jobs.member, method), np.eye(size)[:, -count:]
+    premium, found = np.zeros(len(jobs.member)), np.zeros((len(jobs.member), size))
+    for part in shared_lattices(work, option, jobs, work.curves(jobs.member, method)):
+        factors, _, ends = (Gather(tree, rows[part.lattice]) for tree, rows in part.inputs)
+        for k, column in enumerate(work.inputs or ()):
+            moves = (
+                Gather(jacobians[..., k], jobs.member[part.jobs]),
+                Gather(by_factors, np.full(len(part.jobs), column)),
+            )
+            premium[part.jobs], found[part.jobs, column] = work.run(
+                _TANGENTS, *part.trades, factors, ends, *moves, options=part.options
+            )
+    return premium, found
+
+
 def _by_inputs(work: Work, by_curves: Floats, members: np.ndarray, method: str) -> Floats:
     """Gradients by an engine's curves, chained with the Jacobians of their issuers."""
-    family = work.models.family
-    inputs, options = flatten(family.parameters), work.curve_options(method)
+    chained = np.zeros((len(members), flatten(work.models.family.parameters).shape[1]))
+    columns = np.arange(chained.shape[1]) if work.inputs is None else np.array(work.inputs, int)
+    if columns.size:
+        jacobians = _jacobians(work, members, method)
+        for rows in groups(members):
+            chained[np.ix_(rows, columns)] = by_curves[rows] @ jacobians[members[rows[0]]]
+    return chained
 
-    columns = np.arange(inputs.shape[1]) if work.inputs is None else np.array(work.inputs, int)
+
+def _jacobians(work: Work, members: np.ndarray, method: str) -> Floats:
+    """The family's curves by the inputs that are asked for, filled for `members`."""
+    family, options = work.models.family, work.curve_options(method)
+    trees = (flatten(family.parameters), family.parameters, family.contracts)
 
     def compute(rows: np.ndarray) -> Floats:
-        trees = (inputs, family.parameters, family.contracts)
         if work.inputs is None:
             return work.run(JACOBIANS, *(Gather(tree, rows) for tree in trees), options=options)
-        start, *rest = (Gather(tree, np.repeat(rows, columns.size)) for tree in trees)
-        directions = Gather(np.eye(inputs.shape[1]), np.tile(columns, rows.size))
+        start, *rest = (Gather(tree, np.repeat(rows, len(work.inputs))) for tree in trees)
+        directions = Gather(np.eye(trees[0].shape[1]), np.tile(work.inputs, rows.size))
         found = work.run(TANGENTS, start, directions, *rest, options=options)
-        return found.reshape(rows.size, columns.size, -1).mT
+        return found.reshape(rows.size, len(work.inputs), -1).mT
 
-    chained = np.zeros((len(members), inputs.shape[1]))
-    if not columns.size:
-        return chained
-    jacobians = work.models.kept(("jacobian", options, work.inputs), members, compute)
-    for rows in groups(members):
-        chained[np.ix_(rows, columns)] = by_curves[rows] @ jacobians[members[rows[0]]]
-    return chained
+    return work.models.kept(("jacobian", options, work.inputs), members, compute)

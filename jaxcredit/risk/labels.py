@@ -1,7 +1,7 @@
 """The name of each market input, as `risk` reports it and `scenarios` shifts it."""
 
 import dataclasses
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import jax
 import numpy as np
@@ -17,6 +17,7 @@ from jaxcredit.portfolio.issuers import Family
 from jaxcredit.portfolio.market import Market
 from jaxcredit.tables.cells import Text
 
+Inputs = TypeVar("Inputs", Parameters, Factors)
 BASIS_POINT, POINT = 1e-4, 1e-2
 INPUT_FACTORS = (
     "rate",
@@ -45,12 +46,12 @@ class Labels(NamedTuple):
     shift: np.ndarray  # the conventional move: a basis point of a rate, or a point of a ratio
 
 
-def flatten(parameters: Parameters) -> np.ndarray:
+def flatten(parameters: Parameters | Factors) -> np.ndarray:
     """A family's inputs as one row per issuer."""
     return np.concatenate([x.reshape(len(x), -1) for x in input_leaves(parameters)], axis=1)
 
 
-def unflatten(parameters: Parameters, inputs: Any) -> Parameters:
+def unflatten(parameters: Inputs, inputs: Any) -> Inputs:
     """`parameters` with the inputs of `flatten`, for one issuer or for rows of them."""
     leaves = input_leaves(parameters)
     sizes = [int(np.prod(x.shape[inputs.ndim - 1 :])) for x in leaves]
