@@ -18,7 +18,7 @@ from jaxcredit.portfolio.market import Market
 from jaxcredit.portfolio.pools import Pools
 from jaxcredit.portfolio.riskless import riskless_of_trades
 from jaxcredit.portfolio.runner import take
-from jaxcredit.tables.cells import YES_NO, Choice, Text, suggestion
+from jaxcredit.tables.cells import YES_NO, Cell, Choice, Text, suggestion
 from jaxcredit.tables.grouping import Rows, distinct_rows, groups, repeated
 from jaxcredit.tables.table import Table
 
@@ -29,7 +29,7 @@ TRADE_COLUMNS = ("id", "type", "issuer", "notional", "maturity")
 # Ignoring one of these would price another contract than the one that was meant.
 _RIGHTS = ("calls", "puts", "cancel_from", "expiry", "strike", "strike_price", "nth")
 # What an option is if its type lacks the term, so that any other value asks for another contract.
-_IMPLIED = {
+_IMPLIED: dict[str, tuple[Cell, str]] = {
     "exercise": (EXERCISE, "european"),
     "knock_out": (YES_NO, "no"),
     "volatility": (Text(), ""),
