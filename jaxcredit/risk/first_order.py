@@ -29,6 +29,11 @@ _FEW = 2  # inputs; up to this many, forward mode is cheaper than the adjoint
 _GROUP = 32  # trades on one lattice that share the work of differentiating its fit
 
 
+def _as_inputs(factors: Factors) -> Array:
+    """One issuer's factors, in the order in which they end its inputs."""
+    return jnp.concatenate([*map(jnp.ravel, input_leaves(factors))])
+
+
 def _leg_gradient(leg: Leg, curves: IssuerCurves) -> tuple[Array, Vector]:
     return jax.value_and_grad(lambda vector: leg_value(leg, from_vector(curves, vector)))(
         as_vector(curves)
@@ -58,8 +63,7 @@ def _option_tangent(
         fitted = lattice.fit_for(unflatten(factors, inputs), moved, ends, *options)
         return lattice.premium(option, moved, fitted, adjoint=False)
 
-    inputs = jnp.concatenate([*map(jnp.ravel, input_leaves(factors))])
-    return jax.jvp(premium, (as_vector(curves), inputs), (by_curves, by_factors))
+    return jax.jvp(premium, (as_vector(curves), _as_inputs(factors)), (by_curves, by_factors))
 
 
 def _exchange_gradient(
@@ -69,7 +73,7 @@ def _exchange_gradient(
         return closed_form.premium(exchange, from_vector(curves, vector), factors)
 
     value, (by_curves, by_factors) = jax.value_and_grad(premium, (0, 1))(as_vector(curves), factors)
-    return value, by_curves, jnp.concatenate([*map(jnp.ravel, input_leaves(by_factors))])
+    return value, by_curves, _as_inputs(by_factors)
 
 
 def _through_fit(
@@ -91,11 +95,9 @@ def _through_fit(
 
     def one(k: Array, rows: Array) -> Array:
         by_curves, by_factors = pull(take(by_fits, k))
-        return rows.at[k].set(
-            jnp.concatenate([by_curves, *map(jnp.ravel, input_leaves(by_factors))])
-        )
+        return rows.at[k].set(jnp.concatenate([by_curves, _as_inputs(by_factors)]))
 
-    size = as_vector(curves).size + sum(leaf.size for leaf in input_leaves(factors))
+    size = as_vector(curves).size + _as_inputs(factors).size
     return lax.fori_loop(0, count, one, jnp.zeros((_GROUP, size)))
 
 
@@ -138,7 +140,8 @@ def gradients(work: Work, batch: Batch, jobs: Jobs, route: Route) -> tuple[Float
 
 def _option_gradients(work: Work, option: Option, jobs: Jobs, method: str) -> tuple[Floats, Floats]:
     curves = work.curves(jobs.member, method)
-    premium, found = np.zeros(len(jobs.member)), None
+    size = flatten(work.models.family.parameters).shape[1]
+    premium, found = np.zeros(len(jobs.member)), np.zeros((len(jobs.member), size))
     for part in shared_lattices(work, option, jobs, curves):
         fits = work.run(FITS, *part.inputs, options=part.options)
         premium[part.jobs], (direct, by_fits) = work.run(
@@ -162,17 +165,11 @@ def _option_gradients(work: Work, option: Option, jobs: Jobs, method: str) -> tu
             Gather(counts, np.arange(len(sets))),
             options=part.options,
         )[used]
-        pulled[:, : direct.shape[1]] += direct[slots[used]]
-
-        by_inputs = _by_inputs(
-            work, pulled[:, : direct.shape[1]], jobs.member[part.jobs[slots[used]]], method
-        )
-        by_inputs[:, direct.shape[1] - pulled.shape[1] :] += pulled[
-            :, direct.shape[1] :
-        ]  # the factors come last
-        found = np.zeros((len(premium), by_inputs.shape[1])) if found is None else found
-        found[part.jobs[slots[used]]] = by_inputs
-    assert found is not None
+        by_curves, by_factors = np.hsplit(pulled, [direct.shape[1]])
+        order = slots[used]
+        rows = part.jobs[order]
+        found[rows] = _by_inputs(work, by_curves + direct[order], jobs.member[rows], method)
+        found[rows, -by_factors.shape[1] :] += by_factors  # the factors come last
     return premium, found
 
 
