@@ -9,6 +9,7 @@ from scipy import integrate, stats
 
 import jaxcredit as jc
 from benchmarks import books
+from jaxcredit.calibration import search
 from tests.approx import approx
 
 RATE, SPREAD = 0.03, 0.018
@@ -119,6 +120,17 @@ def test_volatility_and_correlation_through_the_lattice(factor):
     assert found.parameters.value[0] == approx(-0.3, abs=0.02)
 
 
+def test_a_large_fit_begins_on_a_rough_lattice_and_ends_on_the_real_one(monkeypatch):
+    quotes, market = zero_calls(0.015, -0.3), gaussian_market(0.04, -0.3)
+    plain = jc.calibrate(quotes, market, "N000.volatility", steps=48, starts=2)
+    monkeypatch.setattr(search, "ROUGH_STEPS", 12)
+    monkeypatch.setattr(search, "_MANY", 10)
+    staged = jc.calibrate(quotes, market, "N000.volatility", steps=48, starts=2)
+    assert staged.converged
+    assert staged.history.cost[0] != plain.history.cost[0]
+    assert staged.parameters.value[0] == approx(plain.parameters.value[0], rel=1e-5)
+
+
 def test_a_second_calibration_compiles_nothing():
     jc.calibrate(*recovery_problem([0.3, 0.5], 0.4), "*.recovery")
     events = []
@@ -187,9 +199,9 @@ def test_each_issuer_has_its_own_status():
     assert hurried.history.group.tolist() == ["N0", "N1", "N1", "N2", "N2"]
 
 
-def test_sensitivities_to_the_quotes_match_a_refit():
+def test_sensitivities_to_quotes_that_cannot_all_be_met_match_a_refit():
     quotes, market = recovery_problem([0.3], 0.4, (2, 5, 7))
-    quotes = quotes.assign(weight=[1, 4, 2], notional=100, price=100 * quotes.price)
+    quotes = quotes.assign(weight=[1, 4, 2], notional=100, price=100 * quotes.price + [2, -1, 3])
     bond = pd.DataFrame(
         {
             "id": ["b"],

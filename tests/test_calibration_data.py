@@ -169,6 +169,20 @@ def test_hull_white_is_recovered_at_negative_rates():
     assert "row 4, column implied_volatility: the forward is -0.39" in result.residuals.error[4]
 
 
+def test_sensitivities_to_volatilities_that_cannot_all_be_met_match_a_refit():
+    grid = [(1, 5, 0.006), (5, 5, 0.009), (5, 10, 0.007)]
+    quotes = pd.DataFrame([swaption(flat_curve(0.01), *point)[0] for point in grid])
+    quotes["strike"] += 0.01  # away from the money, the vega depends on the quote
+
+    def fit(move):
+        moved = quotes.assign(implied_volatility=quotes.implied_volatility + np.array([move, 0, 0]))
+        return jc.calibrate(moved, flat_market(0.01), RATES, tolerance=1e-7)
+
+    refitted = (fit(1e-5).parameters.value - fit(-1e-5).parameters.value) / 2e-5
+    found = fit(0).quote_sensitivities.query("quote == 0").value
+    assert found.to_numpy() == approx(refitted.to_numpy(), rel=1e-3)
+
+
 def cap(curve, years, strike, option):
     """From three months on, as a quote and as QuantLib's instrument."""
     today = curve.referenceDate()

@@ -4,14 +4,14 @@ from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from scipy.special import expit, logit
 
-from jaxcredit.calibration.inference import infer
 from jaxcredit.calibration.parameters import choose
 from jaxcredit.calibration.problem import Problem
 from jaxcredit.calibration.result import Calibration, summarise
-from jaxcredit.calibration.solvers import Solution, method_maker, solve
+from jaxcredit.calibration.search import first_settings, search
+from jaxcredit.calibration.solvers import Residuals, Solution, method_maker, solve
 from jaxcredit.calibration.targets import read_targets
+from jaxcredit.dates.days import Floats
 from jaxcredit.engines.settings import Engine
 from jaxcredit.errors import InputError
 from jaxcredit.lattice.grid import Scheme
@@ -64,39 +64,14 @@ def calibrate(
         raise InputError(
             f"there is no quote to fit to{''.join(f': {error}' for error in targets.errors[:1])}"
         )
-    problem = Problem(targets, market, parameters, smoothing, settings)
+    first = first_settings(settings, starts * targets.rollbacks)
+    problem = Problem(targets, market, parameters, smoothing, first)
 
-    best, random = None, np.random.default_rng(0)
-    for run in range(starts):
-        start, width = problem.grouped(problem.start), problem.high - problem.low
-        if run:
-            start = problem.low + width * expit(
-                logit((start - problem.low) / width) + random.normal(size=start.shape)
-            )
+    def report(done: int, total: int) -> None:
+        if progress:
+            progress("Calibrating", done, total)
 
-        def report(done: int, run: int = run) -> None:
-            if progress:
-                progress("Calibrating", run * problem.count + done, starts * problem.count)
+    def solver(problem: Residuals, start: Floats, tolerance: float) -> Solution:
+        return solve(problem, start, make_method(), tolerance, max_iterations, report)
 
-        found = solve(problem, start, make_method(), tolerance, max_iterations, report)
-        best = found if best is None else _better(best, found)
-    assert best is not None
-    return summarise(problem, best, infer(problem, best), settings)
-
-
-def _better(one: Solution, other: Solution) -> Solution:
-    """For each group, the solution of clearly lower cost, or else the one that converged."""
-    length = max(one.history.shape[1], other.history.shape[1])
-    one, other = (
-        s._replace(history=np.pad(s.history, ((0, 0), (0, length - s.history.shape[1])), "edge"))
-        for s in (one, other)
-    )
-    old, new = (np.nan_to_num(s.history[:, -1], nan=np.inf) for s in (one, other))
-    margin = 1e-9 * np.nan_to_num(one.history[:, 0])
-    wins = np.where(other.converged & ~one.converged, new <= old + margin, new < old - margin)
-    return Solution(
-        *(
-            np.where(wins.reshape(-1, *[1] * (a.ndim - 1)), b, a)
-            for a, b in zip(one, other, strict=True)
-        )
-    )
+    return summarise(*search(problem, settings, starts, tolerance, solver))

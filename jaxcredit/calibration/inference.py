@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from jaxtyping import Float
 
 from jaxcredit.calibration.problem import Problem
 from jaxcredit.calibration.solvers import Solution
@@ -10,6 +11,7 @@ from jaxcredit.dates.days import Floats
 
 _NO_EFFECT = 1e-7  # of notional, were the parameter to cross its whole range
 _COLLINEAR = 1e-6
+_STEP = 1e-4  # of the distance to the nearer bound
 _NEAR_BOUND = 1e-5  # of the range
 
 
@@ -19,9 +21,7 @@ class Inference(NamedTuple):
     standard_error: Floats
     note: np.ndarray  # why a parameter is not determined, or empty
     identified: np.ndarray
-    by_residual: (
-        Floats  # (groups, parameters, quotes): the move per unit fall in a weighted residual
-    )
+    free: np.ndarray  # off its bounds, and seen by a quote
 
 
 def has_effect(problem: Problem, jacobian: Floats) -> np.ndarray:
@@ -40,7 +40,7 @@ def has_effect(problem: Problem, jacobian: Floats) -> np.ndarray:
 
 
 def infer(problem: Problem, solution: Solution) -> Inference:
-    """Standard errors and derivatives from the first-order condition, residuals linearised."""
+    """Standard errors, from the residuals linearised at the solution."""
     count, width = problem.quote_slots.shape[1], problem.high - problem.low
     jacobian = np.nan_to_num(solution.jacobian)
     seen = has_effect(problem, jacobian)
@@ -73,6 +73,37 @@ def infer(problem: Problem, solution: Solution) -> Inference:
         "",
     )
     identified = bound | (note == "")
-    return Inference(
-        np.where(bound, np.nan, np.where(resolved, error, np.inf)), note, identified, by_residual
+    error = np.where(bound, np.nan, np.where(resolved, error, np.inf))
+    return Inference(error, note, identified, free)
+
+
+def by_quotes(
+    problem: Problem, solution: Solution, free: np.ndarray
+) -> Float[np.ndarray, "groups parameters quotes"]:
+    """The derivative of each parameter by each quote, from the first-order condition J'r = 0."""
+    targets, slots = problem.targets, problem.quote_slots
+    jacobian, residuals = np.nan_to_num(solution.jacobian), np.nan_to_num(solution.residuals)
+    scale = free / np.where(free, np.linalg.norm(jacobian, axis=1), 1.0)
+    hessian = jacobian.mT @ jacobian + _curvature(problem, solution.values, residuals, free)
+    both = scale[:, :, None] * scale[:, None, :]
+    inverse = np.linalg.pinv(hessian * both, rcond=_COLLINEAR**2, hermitian=True) * both
+
+    # A quote moves its target, and a volatility also moves the vega that scales its residual.
+    moves, bend = (
+        np.append(x, 0.0)[slots]
+        for x in (np.sqrt(targets.weight) * targets.per_quote, targets.bend)
     )
+    moves = moves + 2 * bend * residuals[:, : slots.shape[1]]
+    return inverse @ jacobian[:, : slots.shape[1]].mT * moves[:, None, :]
+
+
+def _curvature(problem: Problem, values: Floats, residuals: Floats, free: np.ndarray) -> Floats:
+    """The residuals times their second derivatives, by central differences of exact Jacobians."""
+    room = np.minimum(values - problem.low, problem.high - values)
+    found = np.zeros((*values.shape, values.shape[1]))
+    for k, axis in enumerate(np.eye(values.shape[1])):
+        step = np.where(free[:, k], _STEP * room[:, k], 0.0)[:, None]
+        up, down = (problem.jacobian(values + h * axis, free[:, k]) for h in (step, -step))
+        change = np.einsum("gq,gqp->gp", residuals, np.nan_to_num(up - down))
+        found[:, k] = free[:, k, None] * change / np.where(step > 0, 2 * step, 1.0)
+    return (found + found.mT) / 2

@@ -1,7 +1,8 @@
 """Weighted residuals and their exact Jacobian, for independent groups of parameters at once."""
 
+from copy import copy
 from itertools import pairwise
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
 from scipy.sparse import coo_array
@@ -68,12 +69,8 @@ class Problem:
         smoothing: float,
         settings: dict[str, Any],
     ) -> None:
-        self.targets, self.parameters, self._market, self._settings = (
-            targets,
-            parameters,
-            market,
-            settings,
-        )
+        self.targets, self.parameters, self.settings = targets, parameters, settings
+        self._market = market
         self._last: tuple[Floats, Market] | None = None
         size, usable = len(parameters), np.flatnonzero(targets.errors == "")
         self._scale = np.sqrt(targets.weight) / targets.unit
@@ -82,7 +79,8 @@ class Problem:
         found = derivatives(
             targets.trades.iloc[usable], self._moved(self.start), parameters, settings
         )
-        self._first = found._replace(trade=usable[found.trade])
+        found = found._replace(trade=usable[found.trade])
+        self._first: Derivatives | None = found
         steps = [
             k
             for k, (one, other) in enumerate(pairwise(parameters))
@@ -92,19 +90,12 @@ class Problem:
             and one.place + 1 == other.place
         ]
         before = np.array(steps, dtype=int)
-        ends = (
-            np.append(self._first.parameter, before),
-            np.append(size + self._first.trade, before + 1),
-        )
+        ends = np.append(found.parameter, before), np.append(size + found.trade, before + 1)
         graph = coo_array((np.ones(len(ends[0])), ends), shape=(size + len(targets.errors),) * 2)
         component = connected_components(graph, directed=False)[1]
-        self.count = (
-            int(component[:size].max()) + 1
-        )  # components are numbered from the first node on
-        self.group, self.quote_group = (
-            component[:size],
-            np.where(component[size:] < self.count, component[size:], -1),
-        )
+        self.group = component[:size]  # components are numbered from the first node on
+        self.count = int(self.group.max()) + 1
+        self.quote_group = np.where(component[size:] < self.count, component[size:], -1)
         self.slots, self.position = _slots(self.group, self.count)
         self.quote_slots, self.quote_position = _slots(self.quote_group, self.count)
         self.low, self.high = (
@@ -121,6 +112,13 @@ class Problem:
                 smoothing
             )
 
+    def with_settings(self, settings: dict[str, Any] | None = None) -> Self:
+        """A copy with the same groups and a market of its own, priced with these settings."""
+        other = copy(self)
+        if settings is not None:
+            other.settings, other._first = settings, None
+        return other
+
     def grouped(self, values: Floats) -> Floats:
         """One value per parameter, as rows of groups."""
         return np.append(values, 0.0)[self.slots]
@@ -133,7 +131,7 @@ class Problem:
         """The residuals of the `active` groups, which are NaN where the market has no price."""
         rows, found = self._quotes(active), np.zeros(len(self.quote_group) + 1)
         if rows.size:
-            pv = price(self.targets.trades.iloc[rows], self.market(values), **self._settings)[
+            pv = price(self.targets.trades.iloc[rows], self.market(values), **self.settings)[
                 "pv"
             ].to_numpy()
             found[rows] = (pv - self.targets.price[rows]) * self._scale[rows]
@@ -143,20 +141,19 @@ class Problem:
 
     def jacobian(self, values: Floats, active: np.ndarray) -> Floats:
         """The derivatives of the `active` groups' residuals by their parameters."""
-        rows, found = self._quotes(active), self._first
-        if rows.size and not np.allclose(values, self.grouped(self.start), rtol=1e-13, atol=1e-16):
-            found = derivatives(
-                self.targets.trades.iloc[rows], self.market(values), self.parameters, self._settings
-            )
-            found = found._replace(trade=rows[found.trade])
         matrix = np.zeros((*self.quote_slots.shape, self.slots.shape[1]))
-        place = (
-            self.group[found.parameter],
-            self.quote_position[found.trade],
-            self.position[found.parameter],
-        )
-        matrix[place] = found.value * self._scale[found.trade]
+        if (rows := self._quotes(active)).size:
+            trade, parameter, value = self._derivatives(values, rows)
+            place = self.group[parameter], self.quote_position[trade], self.position[parameter]
+            matrix[place] = value * self._scale[trade]
         return np.concatenate([matrix, self.penalty], axis=1)
+
+    def _derivatives(self, values: Floats, rows: np.ndarray) -> Derivatives:
+        if self._first and np.allclose(values, self.grouped(self.start), rtol=1e-13, atol=1e-16):
+            return self._first
+        trades = self.targets.trades.iloc[rows]
+        found = derivatives(trades, self.market(values), self.parameters, self.settings)
+        return found._replace(trade=rows[found.trade])
 
     def _quotes(self, active: np.ndarray) -> np.ndarray:
         return np.flatnonzero(np.append(active, False)[self.quote_group])

@@ -1,12 +1,12 @@
 """What a calibration returns."""
 
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from jaxcredit.calibration.inference import Inference
-from jaxcredit.calibration.parameters import Parameter
+from jaxcredit.calibration.inference import by_quotes, infer
 from jaxcredit.calibration.problem import Problem, derivatives
 from jaxcredit.calibration.solvers import Solution
 from jaxcredit.calibration.targets import residual_table
@@ -24,27 +24,41 @@ class Calibration:
 
     `parameters` has each one's value, standard error, status and whether it is identified.
     `residuals` come from `price` on `market`. `history` has each group's cost at each iteration.
-    `quote_sensitivities` has the derivative of each parameter by each quote, as it was quoted.
     """
 
     market: Market
     parameters: "pd.DataFrame"
     residuals: "pd.DataFrame"
     history: "pd.DataFrame"
-    quote_sensitivities: "pd.DataFrame"
     converged: bool
-    _fitted: list[Parameter] = field(default_factory=list)
-    _settings: dict[str, Any] = field(default_factory=dict)
+    _problem: Problem
+    _solution: Solution
+
+    @cached_property
+    def quote_sensitivities(self) -> "pd.DataFrame":
+        """The derivative of each parameter by each quote of its group, as that was quoted."""
+        import pandas as pd
+
+        problem, solution = self._problem, self._solution
+        found = by_quotes(problem, solution, infer(problem, solution).free)
+        row, place, slot = np.nonzero(
+            (problem.slots >= 0)[:, :, None] & (problem.quote_slots >= 0)[:, None, :]
+        )
+        return pd.DataFrame(
+            {
+                "parameter": _names(problem)[problem.slots[row, place]],
+                "quote": problem.targets.trades["id"].to_numpy()[problem.quote_slots[row, slot]],
+                "value": found[row, place, slot],
+            }
+        )
 
     def sensitivities(self, trades: "pd.DataFrame") -> "pd.DataFrame":
         """Each trade's `pv` by each quote, through the fit, as `id, quote, value, error`."""
         import pandas as pd
 
-        found, prices = (
-            derivatives(trades, self.market, self._fitted, self._settings),
-            price(trades, self.market, **self._settings),
-        )
-        names = np.array([one.name for one in self._fitted], dtype=object)
+        problem, names = self._problem, _names(self._problem)
+        found = derivatives(trades, self.market, problem.parameters, problem.settings)
+        prices = price(trades, self.market, **problem.settings)
         direct = pd.DataFrame(
             {"row": found.trade, "parameter": names[found.parameter], "direct": found.value}
         )
@@ -95,18 +109,19 @@ class Calibration:
         return f"<p><b>{escape(self.summary)}</b></p>{table}"
 
 
-def summarise(
-    problem: Problem, solution: Solution, inference: Inference, settings: dict[str, Any]
-) -> Calibration:
+def _names(problem: Problem) -> np.ndarray:
+    return np.array([one.name for one in problem.parameters], dtype=object)
+
+
+def summarise(problem: Problem, solution: Solution) -> Calibration:
     """The tables of a solution."""
     import pandas as pd
 
     targets, own, group = problem.targets, (problem.group, problem.position), problem.group
-    names = np.array([one.name for one in problem.parameters], dtype=object)
-    market = problem.market(solution.values)
+    market, inference = problem.market(solution.values), infer(problem, solution)
     parameters = pd.DataFrame(
         {
-            "parameter": names,
+            "parameter": _names(problem),
             "value": solution.values[own],
             "standard_error": inference.standard_error[own],
             "start": [one.value for one in problem.parameters],
@@ -117,36 +132,14 @@ def summarise(
     )
     # A group goes by the owner of its first parameter.
     owners = np.array([problem.parameters[k].owner for k in problem.slots[:, 0]], dtype=object)
-    row, iteration = np.nonzero(
-        np.arange(solution.history.shape[1]) <= solution.iterations[:, None]
-    )
+    row, column = np.nonzero(solution.stepped)
     history = pd.DataFrame(
-        {"group": owners[row], "iteration": iteration, "cost": solution.history[row, iteration]}
-    )
-
-    row, place, slot = np.nonzero(
-        (problem.slots >= 0)[:, :, None] & (problem.quote_slots >= 0)[:, None, :]
-    )
-    quote = problem.quote_slots[row, slot]
-    value = (
-        inference.by_residual[row, place, slot]
-        * (np.sqrt(targets.weight) * targets.per_quote)[quote]
-    )
-    by_quote = pd.DataFrame(
         {
-            "parameter": names[problem.slots[row, place]],
-            "quote": targets.trades["id"].to_numpy()[quote],
-            "value": value,
+            "group": owners[row],
+            "iteration": np.cumsum(solution.stepped, axis=1)[row, column] - 1,
+            "cost": solution.history[row, column],
         }
     )
-    residuals = residual_table(targets, price(targets.trades, market, **settings))
-    return Calibration(
-        market,
-        parameters,
-        residuals,
-        history,
-        by_quote,
-        bool(solution.converged.all()),
-        problem.parameters,
-        settings,
-    )
+    residuals = residual_table(targets, price(targets.trades, market, **problem.settings))
+    converged = bool(solution.converged.all())
+    return Calibration(market, parameters, residuals, history, converged, problem, solution)

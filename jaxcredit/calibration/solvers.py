@@ -12,7 +12,6 @@ import jax.numpy as jnp
 import numpy as np
 from scipy.special import expit, logit
 
-from jaxcredit.calibration.problem import Problem
 from jaxcredit.dates.days import Floats
 from jaxcredit.errors import InputError
 from jaxcredit.numerics.fusion import call
@@ -29,8 +28,19 @@ class Solution(NamedTuple):
     residuals: Floats
     jacobian: Floats
     converged: np.ndarray
-    iterations: np.ndarray
-    history: Floats  # the cost after each iteration
+    history: Floats  # the cost at the start and after each iteration
+    stepped: np.ndarray  # whether the group took part in that iteration
+
+
+class Residuals(Protocol):
+    """What is minimised. Arrays have a row per group, and only `active` rows need be filled."""
+
+    low: Floats
+    high: Floats
+
+    def residuals(self, values: Floats, active: np.ndarray) -> Floats: ...
+
+    def jacobian(self, values: Floats, active: np.ndarray) -> Floats: ...
 
 
 class Method(Protocol):
@@ -152,23 +162,20 @@ def method_maker(method: Any) -> Callable[[], Method]:
 
 
 def solve(
-    problem: Problem,
+    problem: Residuals,
     start: Floats,
     method: Method,
     tolerance: float,
     iterations: int | None,
-    report: Callable[[int], None],
+    report: Callable[[int, int], None],
 ) -> Solution:
     """Step until Gauss-Newton would move no parameter by more than `tolerance` of itself."""
-    low, width, everyone = (
-        problem.low,
-        problem.high - problem.low,
-        np.ones(problem.count, dtype=bool),
-    )
+    low, width, everyone = problem.low, problem.high - problem.low, np.ones(len(start), dtype=bool)
     odds, values = logit((start - low) / width), start
     residuals, jacobian = problem.residuals(values, everyone), problem.jacobian(values, everyone)
-    cost, refused, count = np.sum(residuals**2, axis=1), *np.zeros((2, problem.count), dtype=int)
-    history, limit = [cost], method.iterations if iterations is None else iterations
+    cost, refused = np.sum(residuals**2, axis=1), np.zeros(len(start), dtype=int)
+    history, stepped = [cost], [everyone]
+    limit = method.iterations if iterations is None else iterations
     while True:
         sound = np.isfinite(cost) & np.isfinite(jacobian).all(axis=(1, 2))
         slope = width * expit(odds) * expit(-odds)
@@ -180,9 +187,10 @@ def solve(
         remaining = np.abs(gauss_newton(known, by_odds, 0.0)) * slope
         converged = sound & np.all(remaining <= tolerance * (np.abs(values) + 1e-2 * width), axis=1)
         active = sound & ~converged & (refused < _HALVINGS)
-        report(int(np.sum(~active)))
+        report(int(np.sum(~active)), len(start))
         if not active.any() or len(history) > limit:
-            return Solution(values, residuals, jacobian, converged, count, np.transpose(history))
+            record = np.transpose(history), np.transpose(stepped)
+            return Solution(values, residuals, jacobian, converged, *record)
 
         step = np.nan_to_num(method.step(odds, known, by_odds, refused)) * active[:, None]
         trial = np.clip(
@@ -197,12 +205,9 @@ def solve(
             np.where(better[:, None], new, old)
             for new, old in ((trial, odds), (tried, values), (found, residuals))
         )
-        cost, refused, count = (
-            np.sum(residuals**2, axis=1),
-            np.where(better, 0, refused + active),
-            count + active,
-        )
+        cost, refused = np.sum(residuals**2, axis=1), np.where(better, 0, refused + active)
         history.append(cost)
+        stepped.append(active)
 
 
 def _shortened(step: Floats, jacobian: Floats, residuals: Floats, odds: Floats) -> Floats:

@@ -47,6 +47,8 @@ class Targets(NamedTuple):
     weight: Floats  # of the squared residual
     notional: Floats
     per_quote: Floats  # residual per unit of the quote
+    bend: Floats  # the unit's derivative by the quote, as a share of the unit
+    rollbacks: int  # quotes that need a lattice
     errors: np.ndarray
     issuers: set[str]
     quotes: Quotes
@@ -67,7 +69,7 @@ def read_targets(
     quoted = parse_quotes(table, volatility_type)
     table.fail(np.flatnonzero(size == 0), "notional", "a quote needs a positive notional")
     price, unit, converted = quoted.value.copy(), book.notional.copy(), []
-    is_volatility = quoted.style != ""
+    is_volatility, bend, rollbacks = quoted.style != "", np.zeros(len(table)), 0
     no_volatility = "only european swaptions, caps and options on CDS have one; give a price"
 
     for whole in book.batches():
@@ -84,10 +86,11 @@ def read_targets(
         quoted.fail(table, rows[is_volatility[rows] & ~own], no_volatility)
         if batch.claim.option is None:
             continue
+        rollbacks += len(rows) * (not route.by_formula)
         legs = without_option(book, batch, route, chosen)
         if own.any():
             part = Converted(rows[own], take(strip, own), size[rows[own]], legs[own])
-            price[part.rows], unit[part.rows] = _prices(table, quoted, part)
+            price[part.rows], unit[part.rows], bend[part.rows] = _prices(table, quoted, part)
             converted.append(part)
         if recovery_is_free and batch.kind.embeds_option:  # the bounds would move with it
             continue
@@ -116,6 +119,8 @@ def read_targets(
         np.where(good, quoted.weight / spread**2, 0.0),
         notional,
         per_quote,
+        np.where(good, bend, 0.0),
+        rollbacks,
         errors,
         issuers,
         quoted,
@@ -136,8 +141,8 @@ def _completed(quotes: "pd.DataFrame") -> "pd.DataFrame":
     return frame
 
 
-def _prices(table: Table, quoted: Quotes, part: Converted) -> tuple[Floats, Floats]:
-    """The `pv` and the vega of each volatility quote."""
+def _prices(table: Table, quoted: Quotes, part: Converted) -> tuple[Floats, Floats, Floats]:
+    """The `pv`, the vega and the vega's relative slope of each volatility quote."""
     rows, strip = part.rows, part.strip
     is_black, volatility = quoted.style[rows] == "black", quoted.value[rows]
     live = (strip.annuity > 0) & (strip.expiry > 0)
@@ -147,10 +152,10 @@ def _prices(table: Table, quoted: Quotes, part: Converted) -> tuple[Floats, Floa
         advice = "a black volatility needs a positive one; quote a normal volatility or a price"
         causes = [f"the {name} is {level:.4%}, and {advice}" for level in least[failed]]
         quoted.fail(table, rows[failed], causes)
-    value, vega = values_and_vegas(strip, is_black, volatility)
+    value, vega, volga = values_and_vegas(strip, is_black, volatility)
     cause = "the price does not depend on it, so near to expiry or so far from the money"
     quoted.fail(table, rows[~(vega * volatility > _LEAST_VEGA)], cause)
-    return part.size * (part.legs + value), part.size * vega
+    return part.size * (part.legs + value), part.size * vega, volga / np.maximum(vega, 1e-300)
 
 
 def _check(

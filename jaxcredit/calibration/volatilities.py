@@ -24,6 +24,12 @@ def _value(strip: Strip, is_black: jax.Array, volatility: jax.Array) -> jax.Arra
     return jnp.sum(strip.annuity * jnp.where(is_black, black(*inputs), bachelier(*inputs)))
 
 
+def _with_greeks(strip: Strip, is_black: jax.Array, volatility: jax.Array) -> tuple:
+    both = jax.value_and_grad(lambda volatility: _value(strip, is_black, volatility))
+    (value, vega), (_, volga) = jax.jvp(both, (volatility,), (jnp.ones_like(volatility),))
+    return value, vega, volga
+
+
 def _implied(strip: Strip, is_black: jax.Array, value: jax.Array) -> jax.Array:
     def halve(_: int, ends: jax.Array) -> jax.Array:
         middle = ends.mean()
@@ -36,7 +42,7 @@ def _implied(strip: Strip, is_black: jax.Array, value: jax.Array) -> jax.Array:
 
 
 _FORWARDS = Kernel(forward_of, 16, 16, "Finding forwards")
-_VALUES = Kernel(jax.value_and_grad(_value, argnums=2), 16, 16, "Pricing volatilities")
+_VALUES = Kernel(_with_greeks, 16, 16, "Pricing volatilities")
 _IMPLIED = Kernel(_implied, 16, 16, "Implying volatilities")
 
 
@@ -67,7 +73,7 @@ def intrinsic(strip: Strip) -> Floats:
 
 
 def values_and_vegas(strip: Strip, is_black: np.ndarray, volatility: Floats) -> Floats:
-    """Each strip's value, and its derivative by the volatility."""
+    """Each strip's value, and its first two derivatives by the volatility."""
     return run(_VALUES, *_jobs(strip, is_black, volatility))
 
 
