@@ -3,7 +3,9 @@
 Importing this package turns on JAX's 64-bit floats, unless `JAX_ENABLE_X64` is set.
 """
 
+import importlib
 import os
+from types import ModuleType
 
 import jax
 
@@ -103,3 +105,11 @@ __all__ = [
     "value_at_risk",
     "write_market",
 ]
+_FAMILIES = ("binomial", "forward_rates", "ratings", "structural")
+
+
+def __getattr__(name: str) -> ModuleType:
+    """A family of models is imported when it is first used."""
+    if name not in _FAMILIES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return importlib.import_module(f"{__name__}.{name}")

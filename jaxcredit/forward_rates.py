@@ -1,0 +1,3 @@
+"""Defaultable forward rates, by simulation."""
+
+__all__: list[str] = []

@@ -1,0 +1,3 @@
+"""Rating migration: transition matrices, forward spreads by rating, and portfolio losses."""
+
+__all__: list[str] = []

@@ -1,0 +1,3 @@
+"""The binomial cases."""
+
+RUNNERS = {}

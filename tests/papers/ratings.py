@@ -1,0 +1,3 @@
+"""The ratings cases."""
+
+RUNNERS = {}

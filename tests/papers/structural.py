@@ -1,0 +1,3 @@
+"""The structural cases."""
+
+RUNNERS = {}
