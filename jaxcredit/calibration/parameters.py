@@ -163,15 +163,7 @@ def with_values(market: Market, parameters: list[Parameter], values: Floats) -> 
             )
             editors[table].write(owner, 0, column, steps, schedule.values.size if schedule else 1)  # type: ignore[union-attr]
     issuers, factors = (editor.frame() for editor in editors.values())
-    return Market(
-        market.date,
-        market.rates,
-        market.credit,
-        issuers,
-        dynamics,
-        indices=market.indices,
-        factors=factors,
-    )
+    return market._with(issuers=issuers, dynamics=dynamics, factors=factors)
 
 
 def _rewritten(cell: Any, steps: Mapping[int, float], count: int, scale: float) -> float | str:

@@ -15,15 +15,14 @@ from jaxcredit.io.reader import FilePath, read_table, reading
 from jaxcredit.io.workbook import sheet_names
 from jaxcredit.portfolio.book import TRADE_COLUMNS
 from jaxcredit.portfolio.factor_table import FACTOR_NUMBERS
-from jaxcredit.portfolio.market import SETTINGS_FILE, Market
+from jaxcredit.portfolio.market import RATING_TABLES, SETTINGS_FILE, TABLES, Market
 from jaxcredit.tables.cells import Frequency, Moment, Number, Schedule, Text, suggestion
 from jaxcredit.tables.table import Table
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_TABLES = ("rates", "credit", "issuers", "indices", "factors")
-MARKET_FILES = (SETTINGS_FILE, *(f"{name}.csv" for name in _TABLES))
+MARKET_FILES = (SETTINGS_FILE, *(f"{name}.csv" for name in TABLES))
 _KEYS = ("date", "rates")
 _NUMBERS = (
     "quote",
@@ -86,7 +85,7 @@ def _from_folder(folder: Path) -> tuple[dict[str, Any], dict[str, Any], str]:
         settings = tomllib.loads((folder / SETTINGS_FILE).read_text(encoding="utf-8-sig"))
     tables = {
         name: read_table(folder / f"{name}.csv", numeric=_NUMBERS)
-        for name in _TABLES
+        for name in TABLES
         if f"{name}.csv" in found
     }
     return settings, tables, SETTINGS_FILE
@@ -95,25 +94,27 @@ def _from_folder(folder: Path) -> tuple[dict[str, Any], dict[str, Any], str]:
 def _from_workbook(path: Path) -> tuple[dict[str, Any], dict[str, Any], str]:
     with reading(path):
         sheets = {name.strip().lower(): name for name in sheet_names(path)}
-    _check_parts(path, "sheet", ("market", *_TABLES), sheets)
+    _check_parts(path, "sheet", ("market", *TABLES), sheets)
     table = Table(read_table(path, sheets["market"]), "market", ("key", "value"))
     tables = {
-        name: read_table(path, sheets[name], numeric=_NUMBERS) for name in _TABLES if name in sheets
+        name: read_table(path, sheets[name], numeric=_NUMBERS) for name in TABLES if name in sheets
     }
     return _nested(table), tables, table.source
 
 
 def _check_parts(path: Path, noun: str, parts: tuple[str, ...], found: Collection[str]) -> None:
-    """The last two parts are optional, but a misspelt name must not pass for an absent one."""
+    """Most parts are optional, but a misspelt name must not pass for an absent one."""
+    is_rated = any(part in found for part in parts[-len(RATING_TABLES) :])
+    needed = parts[: 2 if is_rated else 3]  # rating curves can stand in for credit quotes
     others = {name.lower(): name for name in found if name not in parts}
-    for part in parts:
+    for part in parts if is_rated else parts[: -len(RATING_TABLES)]:
         if part in found:
             continue
         if close := difflib.get_close_matches(part, others, n=1, cutoff=0.75):
             raise InputError(
                 f"{path}: there is no {noun} {part!r}; rename {others[close[0]]!r} if that is it"
             )
-        if part not in parts[-3:]:
+        if part in needed:
             raise InputError(f"{path}: there is no {noun} {part!r}")
 
 

@@ -48,6 +48,8 @@ class Issuer:
     member: int = -1  # its row in the family's arrays
     is_riskless: bool = False  # it stands for its currency, and has no inputs of its own
     factors: MultiFactor | None = None  # in place of its own dynamics and its currency's
+    rating: str = ""
+    row: int = -1  # of the issuers' table
 
 
 class Family(NamedTuple):
@@ -122,6 +124,7 @@ def _described(table: Table, currencies: Mapping[str, Currency], today: int) -> 
     recovery_model = table.parse("recovery_model", _RECOVERY_MODEL, default="par").values
     dynamics = parse_dynamics(table, today)
     correlation = table.parse("correlation", CORRELATION, default=0).values
+    rating = table.parse("rating", Text()).values
 
     issuers: dict[str, Issuer] = {}
     for row, name in enumerate(names):
@@ -137,6 +140,8 @@ def _described(table: Table, currencies: Mapping[str, Currency], today: int) -> 
             str(recovery_model[row]),
             dynamics[row],
             correlation[row],
+            rating=rating[row],
+            row=row,
         )
     return issuers
 

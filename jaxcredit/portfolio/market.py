@@ -28,6 +28,9 @@ if TYPE_CHECKING:
     import pandas as pd
 
 SETTINGS_FILE = "market.toml"
+RATING_TABLES = ("transitions", "rating_curves")
+TABLES = ("rates", "credit", "issuers", "indices", "factors", *RATING_TABLES)
+RATING_COLUMNS = ("rating", "tenor", "quote")
 
 
 class Market:
@@ -48,6 +51,8 @@ class Market:
         *,
         indices: "pd.DataFrame | None" = None,
         factors: "pd.DataFrame | None" = None,
+        transitions: "pd.DataFrame | None" = None,
+        rating_curves: "pd.DataFrame | None" = None,
         source: str = SETTINGS_FILE,
     ) -> None:
         import pandas as pd
@@ -75,6 +80,16 @@ class Market:
             pd.DataFrame(columns=["issuer"]) if factors is None else factors, "factors", ["issuer"]
         )
         self._factors.frame = self._factors.frame.copy()
+        self._transitions = Table(
+            pd.DataFrame() if transitions is None else transitions, "transitions"
+        )
+        self._rating_curves = Table(
+            pd.DataFrame(columns=RATING_COLUMNS) if rating_curves is None else rating_curves,
+            "rating_curves",
+            RATING_COLUMNS,
+        )
+        for table in (self._transitions, self._rating_curves):
+            table.frame = table.frame.copy()
         if not len(self._rates):
             raise InputError(f"{self._rates.source}: there are no quotes")
         self._currencies = parse_currencies(self._rates, dynamics or {}, source, today)
@@ -110,6 +125,16 @@ class Market:
     def factors(self) -> "pd.DataFrame":
         """A copy of the multifactor issuers' factors as they were given."""
         return self._factors.frame.copy()
+
+    @property
+    def transitions(self) -> "pd.DataFrame":
+        """A copy of the rating transition matrix as it was given."""
+        return self._transitions.frame.copy()
+
+    @property
+    def rating_curves(self) -> "pd.DataFrame":
+        """A copy of the ratings' zero spreads as they were given."""
+        return self._rating_curves.frame.copy()
 
     @property
     def dynamics(self) -> dict[str, dict[str, Any]]:
@@ -152,6 +177,11 @@ class Market:
             [models for models in self._models if not models.family.issuers[0].is_riskless],
             progress,
         )
+
+    def _with(self, **changes: Any) -> "Market":
+        """A new market with some of the arguments replaced."""
+        kept = {name: getattr(self, name) for name in ("date", "dynamics", *TABLES)}
+        return Market(**(kept | changes))
 
     def __repr__(self) -> str:
         return f"Market({self.date}, {', '.join(self._currencies)}, {len(self._issuers)} issuers)"

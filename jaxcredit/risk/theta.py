@@ -72,14 +72,7 @@ def _next_day(market: Market) -> Market:
     """The same tables a day later, kept for as long as `market` is."""
     if market not in _NEXT_DAY:
         date = market.date + datetime.timedelta(days=1)
-        _NEXT_DAY[market] = Market(
-            date,
-            market.rates,
-            market.credit,
-            market.issuers,
-            market.dynamics,
-            factors=market.factors,
-        )
+        _NEXT_DAY[market] = market._with(date=date)
     return _NEXT_DAY[market]
 
 
