@@ -13,8 +13,8 @@ from jax.tree_util import Partial
 from scipy import integrate, stats
 
 import jaxcredit as jc
-from jaxcredit.models import hjm_drifts as hjm
 from jaxcredit.models import model_free
+from jaxcredit.models.forward_rates import drifts as hjm
 from tests.approx import approx
 
 FOLDER = Path(os.environ.get("JAXCREDIT_REFERENCE") or Path(__file__).parent / "reference")

@@ -58,4 +58,9 @@ def step_rating_drift(generator: Generator, bonds: ByClass, dt: Array) -> ByClas
 
     It is not finite where the classes' curves have moved too far apart for any drift to exist.
     """
-    return jnp.log(bonds / jnp.sum(expm(-generator * dt) * bonds[..., None, :], axis=-1))
+    return migration_drift(expm(-generator * dt), bonds)
+
+
+def migration_drift(backward: Generator, bonds: ByClass) -> ByClass:
+    """`step_rating_drift`, from the inverse of one step's transition matrix."""
+    return jnp.log(bonds / jnp.sum(backward * bonds[..., None, :], axis=-1))

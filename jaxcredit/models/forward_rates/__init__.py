@@ -1,0 +1,1 @@
+"""Defaultable forward rates (thesis, chapter 2)."""
