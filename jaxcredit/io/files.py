@@ -12,6 +12,7 @@ from jaxcredit.errors import InputError
 from jaxcredit.instruments.registry import TYPES
 from jaxcredit.instruments.terms import declared
 from jaxcredit.io.reader import FilePath, read_table, reading
+from jaxcredit.io.transitions import REPEATED_HEADERS
 from jaxcredit.io.workbook import sheet_names
 from jaxcredit.portfolio.book import TRADE_COLUMNS
 from jaxcredit.portfolio.factor_table import FACTOR_NUMBERS
@@ -84,7 +85,7 @@ def _from_folder(folder: Path) -> tuple[dict[str, Any], dict[str, Any], str]:
     with reading(folder / SETTINGS_FILE):
         settings = tomllib.loads((folder / SETTINGS_FILE).read_text(encoding="utf-8-sig"))
     tables = {
-        name: read_table(folder / f"{name}.csv", numeric=_NUMBERS)
+        name: _read_part(name, folder / f"{name}.csv")
         for name in TABLES
         if f"{name}.csv" in found
     }
@@ -96,10 +97,13 @@ def _from_workbook(path: Path) -> tuple[dict[str, Any], dict[str, Any], str]:
         sheets = {name.strip().lower(): name for name in sheet_names(path)}
     _check_parts(path, "sheet", ("market", *TABLES), sheets)
     table = Table(read_table(path, sheets["market"]), "market", ("key", "value"))
-    tables = {
-        name: read_table(path, sheets[name], numeric=_NUMBERS) for name in TABLES if name in sheets
-    }
+    tables = {name: _read_part(name, path, sheets[name]) for name in TABLES if name in sheets}
     return _nested(table), tables, table.source
+
+
+def _read_part(name: str, path: Path, sheet: str | None = None) -> "pd.DataFrame":
+    repeatable = REPEATED_HEADERS if name == "transitions" else ()
+    return read_table(path, sheet, numeric=_NUMBERS, repeatable=repeatable)
 
 
 def _check_parts(path: Path, noun: str, parts: tuple[str, ...], found: Collection[str]) -> None:

@@ -21,11 +21,16 @@ IDENTIFIERS = ("id", "issuer", "currency")
 
 
 def read_table(
-    path: FilePath, sheet: str | None = None, *, numeric: Collection[str] = ()
+    path: FilePath,
+    sheet: str | None = None,
+    *,
+    numeric: Collection[str] = (),
+    repeatable: Collection[str] = (),
 ) -> "pd.DataFrame":
     """A table from a file, by its extension. Its index and `attrs` locate each row in the file.
 
     Identifiers are text. A `numeric` column becomes numbers if all its cells are plain numbers.
+    The repeats of a `repeatable` header are numbered.
     """
     import pandas as pd
 
@@ -39,6 +44,8 @@ def read_table(
             continue
         header = header if header.strip() else f"column {number}"
         name = split_header(header)[0]
+        if header in columns and name in repeatable:
+            header = f"{header} {number}"
         if header in columns:
             raise InputError(f"{source}: there are two columns called {name!r}")
         if name in IDENTIFIERS:

@@ -26,17 +26,13 @@ _STATES = {
 }
 _UNIT = re.compile(r"\s*[(\[]\s*(%|bps?)\s*[)\]]$", re.IGNORECASE)
 _HORIZON = re.compile(r"(\d+\.?\d*|\.\d+)\s*([ym]?)", re.IGNORECASE)
+_DASHES = ("-", "--", "\N{EN DASH}", "\N{EM DASH}")
 _COARSEST_ROUNDING = 5e-3
 
 
 def rating_key(name: object) -> str:
     """A rating without its letter case or spaces. Signs count: `A-` is not `A`."""
     return re.sub(r"[\s_]+", "", str(name)).replace("\N{MINUS SIGN}", "-").casefold()
-
-
-def is_default(name: object) -> bool:
-    """Whether a rating is one of the names for default."""
-    return _STATES.get(rating_key(name)) == DEFAULT
 
 
 def parse_transitions(
@@ -59,7 +55,7 @@ def parse_transitions(
     names = _ratings(table, rows, starts, columns)
     states = [*names, DEFAULT, *([NOT_RATED] if NOT_RATED in columns else [])]
     order = {rating_key(_state(start)): row for row, start in zip(rows, starts, strict=True)}
-    cells = [table.parse(columns[state], Number(0), rows, default=0).values for state in states]
+    cells = [table.parse(columns[state], _Share(0), rows, default=0).values for state in states]
     _raise_first(table)
     by_row = dict(zip(rows, np.column_stack(cells), strict=True))
 
@@ -141,6 +137,8 @@ def _ratings(
     known, seen = {rating_key(state) for state in (*columns, NOT_RATED)}, set()
     for row, start in zip(rows, starts, strict=True):
         key = rating_key(_state(start))
+        if key not in known and _HORIZON.fullmatch(start.rstrip("%")):
+            raise InputError(f"{table.source}: add a first column that names each row's rating")
         if key not in known:
             raise InputError(
                 f"{table.place(row, '')}: there is no column for the rating {start!r}"
@@ -185,6 +183,13 @@ def _check_sums(
             )
         if not share[: len(names) + 1].any():
             raise InputError(f"{table.place(row, '')}: all of {name} ends not rated; remove {name}")
+
+
+class _Share(Number):
+    """A probability in any unit. Agencies print a dash for none."""
+
+    def parse(self, value: Any, unit: str = "") -> float:
+        return super().parse(0 if str(value).strip() in _DASHES else value, unit)
 
 
 class _Years:
