@@ -1,0 +1,1 @@
+"""Firm-value models, Poisson default, and the mean-reverting intensity lattice."""
