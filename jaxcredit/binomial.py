@@ -1,3 +1,6 @@
 """A binomial short rate with a hazard that depends on it."""
 
-__all__: list[str] = []
+from jaxcredit.models.binomial.fitting import fit
+from jaxcredit.models.binomial.tree import Tree
+
+__all__ = ["Tree", "fit"]
