@@ -7,11 +7,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from tests.papers import binomial, ratings, structural
+from tests.papers import binomial, ratings, structural, transitions
 
 FOLDER = Path(os.environ.get("JAXCREDIT_REFERENCE") or Path(__file__).parent / "reference")
 CASES = json.loads((FOLDER / "papers.json").read_text())["cases"]
-RUNNERS = ratings.RUNNERS | structural.RUNNERS | binomial.RUNNERS
+RUNNERS = ratings.RUNNERS | structural.RUNNERS | binomial.RUNNERS | transitions.RUNNERS
 
 
 def assert_close(found, expected, tolerance, name):

@@ -12,11 +12,12 @@ from jaxcredit.cli.curves import curves
 from jaxcredit.cli.demo import demo
 from jaxcredit.cli.exits import guarded
 from jaxcredit.cli.kmv import kmv
+from jaxcredit.cli.loss import loss
 from jaxcredit.cli.price import price
 from jaxcredit.cli.risk import risk
 from jaxcredit.cli.scenarios import scenarios
 
-COMMANDS = (demo, price, risk, scenarios, calibrate, curves, kmv)
+COMMANDS = (demo, price, risk, scenarios, calibrate, curves, loss, kmv)
 
 app = typer.Typer(
     add_completion=False,

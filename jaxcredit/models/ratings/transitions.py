@@ -108,7 +108,7 @@ class TransitionMatrix(eqx.Module):
         given = {"spreads": spreads, "recovery": recovery}
         spreads, recovery = (self._by_rating(value, name) for name, value in given.items())
         rows, default, scale, premium = call(
-            _risk_neutral, self.probabilities, spreads, recovery, self.horizon, static=(method,)
+            risk_neutral_rows, self.probabilities, spreads, recovery, self.horizon, static=(method,)
         )
         if not isinstance(rows, jax.core.Tracer):
             _check_risk_neutral(self, method, *map(np.asarray, (rows, spreads, recovery, scale)))
@@ -149,10 +149,10 @@ def _over(rates: Square, years: Array) -> Array:
     return jnp.where(moved < 0, 0, moved)
 
 
-def _risk_neutral(
+def risk_neutral_rows(
     matrix: Square, spreads: Array, recovery: Array, horizon: float, method: Method
 ) -> tuple[Array, Array, Array, Array]:
-    """Equations (5.3) and (5.4) of Acharya, Das and Sundaram."""
+    """Unchecked rows, default probabilities, scales and premiums (Acharya, Das and Sundaram)."""
     moves, historical = matrix[:-1, :-1], matrix[:-1, -1]
     default = -jnp.expm1(-spreads * horizon) / jnp.where(recovery >= 0, 1 - recovery, jnp.nan)
     defaults = historical > 0
