@@ -31,6 +31,7 @@ from jaxcredit.instruments.digital_put import DigitalPut
 from jaxcredit.instruments.frn import Frn
 from jaxcredit.instruments.index_option import CdsIndexOption
 from jaxcredit.instruments.multi_name import CdsIndex
+from jaxcredit.instruments.rated import DowngradePut, RatingLinkedNote
 from jaxcredit.instruments.spread_swap import SpreadForward, SpreadSwap
 from jaxcredit.instruments.swaption import Swaption
 from jaxcredit.instruments.total_return_swap import TotalReturnSwap
@@ -74,6 +75,7 @@ __all__ = [
     "DigitalSwap",
     "DiscountCurve",
     "DiscreteRecovery",
+    "DowngradePut",
     "Exercise",
     "Frn",
     "Gaussian",
@@ -85,6 +87,7 @@ __all__ = [
     "Market",
     "Model",
     "Normal",
+    "RatingLinkedNote",
     "SpreadForward",
     "SpreadOption",
     "SpreadSwap",

@@ -68,6 +68,7 @@ def read_targets(
     table, size = book.table, book.sign * book.notional
     quoted = parse_quotes(table, volatility_type)
     table.fail(np.flatnonzero(size == 0), "notional", "a quote needs a positive notional")
+    table.fail(np.flatnonzero(book.is_rated), "type", "a trade by rating cannot be fitted to")
     price, unit, converted = quoted.value.copy(), book.notional.copy(), []
     is_volatility, bend, rollbacks = quoted.style != "", np.zeros(len(table)), 0
     no_volatility = "only european swaptions, caps and options on CDS have one; give a price"

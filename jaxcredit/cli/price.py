@@ -22,6 +22,7 @@ _TRADES = (
     Column("clean_price", "clean", "z.3f", optional=True),
     Column("par_spread", "par (bp)", "z,.2f", 1e4, optional=True),
     Column("option_value", "option", "z,.2f", optional=True),
+    Column("standard_error", "std. error", ",.2f", optional=True),
     Column("engine", "engine", optional=True),
 )
 _TOTALS = (

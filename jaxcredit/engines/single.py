@@ -41,6 +41,8 @@ def value(
         raise TypeError("value() takes an instrument, such as Bond(...), and then a Model")
     if instrument.names == "list":
         raise InputError("a basket needs a model for each name; use price, with a market")
+    if instrument.names == "rated":
+        raise InputError("this needs a curve for each rating; use ratings.value, or price")
     settings = Settings(engine, steps, scheme)
     if instrument.is_default_free:
         model = dataclasses.replace(model, intensity=None, anchors=None)

@@ -71,7 +71,8 @@ class Instrument(eqx.Module):
     # It has one leg and a yield, for which its facts hold `frequency` and `periods_to_coupon`.
     is_bond: ClassVar[bool] = False
     is_default_free: ClassVar[bool] = False  # it needs a currency, and no issuer
-    # What `issuer` holds: an `issuer`, a `list` of them, an `index` or a `quoted_index`.
+    # What `issuer` holds: an `issuer`, a `list` of them, an `index`, a `quoted_index`, or an
+    # issuer that is `rated` and so priced on its rating's curve.
     names: ClassVar[str] = "issuer"
 
     def __init__(self, **keywords: Any) -> None:

@@ -13,6 +13,7 @@ from jaxcredit.instruments.digital_put import DigitalPut
 from jaxcredit.instruments.frn import Frn
 from jaxcredit.instruments.index_option import CdsIndexOption
 from jaxcredit.instruments.multi_name import Basket, CdsIndex
+from jaxcredit.instruments.rated import DowngradePut, RatingLinkedNote
 from jaxcredit.instruments.spread_swap import SpreadForward, SpreadSwap
 from jaxcredit.instruments.swaption import Swaption
 from jaxcredit.instruments.total_return_swap import TotalReturnSwap
@@ -40,5 +41,7 @@ TYPES: dict[str, type[Instrument]] = {
         SpreadForward,
         SpreadSwap,
         TotalReturnSwap,
+        RatingLinkedNote,
+        DowngradePut,
     )
 }

@@ -16,6 +16,7 @@ from jaxcredit.instruments.terms import Terms, declared
 from jaxcredit.portfolio.currencies import CurrencyCode
 from jaxcredit.portfolio.market import Market
 from jaxcredit.portfolio.pools import Pools
+from jaxcredit.portfolio.rated import rated_issuers
 from jaxcredit.portfolio.riskless import riskless_of_trades
 from jaxcredit.portfolio.runner import take
 from jaxcredit.tables.cells import YES_NO, Cell, Choice, Text, suggestion
@@ -101,6 +102,7 @@ class Book:
         self.pools = Pools(table, self.kinds, self.names, market)
         self.pools.place(self.family, self.member, self.currencies)
         self.notional = self.notional * self.pools.factor
+        self._place_rated()
         lost = np.flatnonzero(self.family < 0)
         table.fail(lost, "issuer", lambda k: causes[self.names.codes[lost[k]]])
         if "currency" in table.headers:
@@ -111,13 +113,28 @@ class Book:
             other = np.flatnonzero((given != "") & (given != own))
             table.fail(other, "currency", lambda k: f"the issuer's currency is {own[other[k]]}")
 
-    def batches(self, *, pooled: bool = False) -> Iterator[Batch]:
-        """Every sound trade on one issuer, or on a pool. Unsound terms are recorded on the way."""
-        good = np.flatnonzero(self.table.good & ((self.pools.of_trade >= 0) == pooled))
+    def batches(self, *, pooled: bool = False, rated: bool = False) -> Iterator[Batch]:
+        """Every sound trade on one issuer, a pool or a rating. Unsound terms are recorded."""
+        asked = ((self.pools.of_trade >= 0) == pooled) & (self.is_rated == rated)
+        good = np.flatnonzero(self.table.good & asked)
         number = np.unique(self.kinds.distinct, return_inverse=True)[1][self.kinds.codes]
         for part in groups(number[good]):
             rows = good[part]
             yield from self._of_type(TYPES[self.kinds.distinct[self.kinds.codes[rows[0]]]], rows)
+
+    def _place_rated(self) -> None:
+        """Put trades by rating in their currency's default-free family, and find the ratings."""
+        rated = [name for name, kind in TYPES.items() if kind.names == "rated"]
+        self.is_rated = np.isin(self.kinds.distinct, rated)[self.kinds.codes]
+        self.rating = np.full(len(self.names.distinct), -1)  # of each distinct issuer
+        if (rows := np.flatnonzero(self.is_rated)).size:
+            codes, own = np.unique(self.names.codes[rows], return_inverse=True)
+            family, self.rating[codes], errors = rated_issuers(
+                self.market, self.names.distinct[codes]
+            )
+            self.family[rows], self.member[rows] = family[own], 0
+            failed = (errors != "")[own]
+            self.table.fail(rows[failed], "issuer", errors[own[failed]].__getitem__)
 
     def _check_ids(self) -> None:
         ids = self.table.cells("id")

@@ -21,6 +21,7 @@ from jaxcredit.portfolio.book import Batch, Book
 from jaxcredit.portfolio.exchanges import exchange_values
 from jaxcredit.portfolio.market import Market
 from jaxcredit.portfolio.models import Models
+from jaxcredit.portfolio.rated_pricing import record_rated
 from jaxcredit.portfolio.results import Results
 from jaxcredit.portfolio.runner import Gather, Kernel, Progress, run, take
 from jaxcredit.tables.grouping import distinct_rows
@@ -99,6 +100,7 @@ def price(
     for whole, part, samples in pooled.pooled_parts(book, settings, progress):
         batch, legs = whole.some(part.trades), pooled.leg_values(part, samples, progress)
         _record(book, batch, Route(), np.arange(len(legs)), legs, np.zeros(len(legs)), results)
+    record_rated(book, settings, results, progress)
     return results.frame()
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from jaxcredit.claims.padding import bucket
 from jaxcredit.dates.days import Floats, to_day
 from jaxcredit.dates.when import YEARS, Clock
+from jaxcredit.engines.rated import not_rated, rating_numbers
 from jaxcredit.errors import InputError
 from jaxcredit.models.ratings.transitions import TransitionMatrix
 from jaxcredit.portfolio.currencies import Currency, CurrencyCode, report_repeats
@@ -94,7 +95,7 @@ def _parse(market: Market, code: str) -> RatingCurves:
     rows = np.union1d(np.flatnonzero(codes == code), unknown)
     columns = _columns(table, ratings, to_day(market.date))
 
-    by_rating = [rows[columns.rating[rows] == name] for name in ratings]
+    by_rating = [rows[columns.rating[rows] == k] for k in range(len(ratings))]
     by_rating = [own[np.argsort(columns.maturity[own], kind="stable")] for own in by_rating]
     for own in by_rating:
         report_repeats(table, own, columns.maturity[own])
@@ -130,9 +131,10 @@ def _parse(market: Market, code: str) -> RatingCurves:
 
 
 def _columns(table: Table, ratings: tuple[str, ...], today: int) -> _Columns:
-    rating = table.parse("rating", Text(), required=True).values
-    unknown = np.flatnonzero(~np.isin(rating, ratings))
-    table.fail(unknown, "rating", lambda k: not_rated(rating[unknown[k]], ratings))
+    names = table.parse("rating", Text(), required=True).values
+    rating = rating_numbers(names, ratings)
+    unknown = np.flatnonzero(rating < 0)
+    table.fail(unknown, "rating", lambda k: not_rated(names[unknown[k]], ratings))
     table.parse("instrument", Choice(("zero_spread",)))
     tenor = table.parse("tenor", Moment(), required=True).values
     maturity = np.where(tenor.kind == YEARS, tenor.amount, Clock(today, False).time(tenor))
@@ -147,11 +149,6 @@ def _columns(table: Table, ratings: tuple[str, ...], today: int) -> _Columns:
     )
 
 
-def not_rated(name: str, ratings: tuple[str, ...]) -> str:
-    """The cause to give for a rating that the matrix lacks."""
-    return f"the transition matrix has no rating {name!r}; use one of {', '.join(ratings)}"
-
-
 def _shared(table: Table, column: str, columns: _Columns, rows: Rows, owner: str) -> float:
     """The one value that the filled cells of these rows hold, or NaN."""
     values = getattr(columns, column)
@@ -161,3 +158,44 @@ def _shared(table: Table, column: str, columns: _Columns, rows: Rows, owner: str
     cause = f"a {owner} has one {column}, and {table.place(filled[0], '')} gives another"
     table.fail(filled[values[filled] != values[filled[0]]], column, cause)
     return float(values[filled[0]])
+
+
+def rated_currencies(market: Market) -> list[str]:
+    """The currencies that the table of rating curves speaks of."""
+    table = Table(market.rating_curves, "rating_curves")
+    codes = set(table.parse("currency", CurrencyCode()).values)
+    return [code for code in market._currencies if code in codes or "" in codes]
+
+
+def rated_issuers(market: Market, names: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """For each name, its currency's default-free family, its rating's number, and any error.
+
+    Such an issuer needs no quotes of its own, so their faults do not matter.
+    """
+    family, rating = np.full((2, len(names)), -1)
+    errors, table = np.full(len(names), "", dtype=object), market._issuer_table
+    faults: dict[str, str] = {}
+    for k, name in enumerate(names):
+        if (issuer := market._issuers.get(name)) is None:
+            continue  # the book says so
+        if issuer.currency and issuer.currency not in faults:
+            try:
+                rating_curves(market, issuer.currency)
+            except InputError as error:
+                faults[issuer.currency] = str(error)
+            faults.setdefault(issuer.currency, "")
+        if not issuer.rating:
+            errors[k] = f"{table.source}, column rating: {name!r} needs one for this trade"
+        elif not issuer.currency:
+            codes = ", ".join(market._currencies)
+            errors[k] = f"{table.source}, column currency: {name!r} needs one of {codes}"
+        errors[k] = table.errors.get(issuer.row) or errors[k] or faults[issuer.currency]
+        if not errors[k]:
+            ratings = transition_matrix(market).ratings
+            (rating[k],) = rating_numbers([issuer.rating], ratings)
+            family[k] = market._riskless[issuer.currency].family
+            if rating[k] < 0:
+                errors[k] = (
+                    f"{table.place(issuer.row, 'rating')}: {not_rated(issuer.rating, ratings)}"
+                )
+    return family, rating, errors

@@ -25,6 +25,7 @@ MEASURES = (
     "option_value",
     "implied_volatility",
     "index_basis",
+    "standard_error",
 )
 NO_FINITE_VALUE = (
     "the model gives no finite value; "

@@ -7,6 +7,7 @@ import numpy as np
 from jaxcredit.curves.rate_quotes import RATE_INSTRUMENTS
 from jaxcredit.dates.days import Floats, to_day
 from jaxcredit.dates.when import MONTHS, YEARS, Clock, When, parse_time
+from jaxcredit.errors import InputError
 from jaxcredit.models.law import MultiFactor
 from jaxcredit.portfolio.credit_table import QUOTE_CELLS
 from jaxcredit.portfolio.currencies import DISCOUNT_FACTOR
@@ -14,9 +15,12 @@ from jaxcredit.portfolio.dynamics_cells import MEAN_REVERSION, VOLATILITY
 from jaxcredit.portfolio.factor_table import FACTOR_COLUMNS
 from jaxcredit.portfolio.issuers import CORRELATION, Family
 from jaxcredit.portfolio.market import Market
+from jaxcredit.portfolio.rated import rated_currencies
+from jaxcredit.portfolio.rated_models import RatedModels
 from jaxcredit.portfolio.recovery_cells import RECOVERY
-from jaxcredit.risk.labels import flatten, labels
-from jaxcredit.tables.cells import RATE, Choice, Moment
+from jaxcredit.risk.labels import Labels, flatten, labels
+from jaxcredit.risk.rated_labels import rated_labels
+from jaxcredit.tables.cells import RATE, SPREAD, Choice, Moment
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -31,6 +35,7 @@ class Catalogue(NamedTuple):
 
     inputs: "pd.DataFrame"
     rows: list[np.ndarray]  # for each family, the input at each place of `flatten`; -1 on padding
+    rated: dict[str, np.ndarray]  # the same for each currency's rating model
 
 
 def catalogue(market: Market) -> Catalogue:
@@ -38,10 +43,14 @@ def catalogue(market: Market) -> Catalogue:
     import pandas as pd
 
     parts, rows, count = [np.zeros((0, 3 + len(_RANGE)), dtype=object)], [], 0
-    for family in market._families:
-        factor, name, tenor, _ = labels(market, family)
+    named = [labels(market, family) for family in market._families]
+    listed = [
+        (own, _ranges(market, family, own.factor))
+        for own, family in zip(named, market._families, strict=True)
+    ]
+    rated = _rated(market, listed)
+    for (factor, name, tenor, _), ranges in [*listed, *rated.values()]:
         live = factor != ""
-        ranges = _ranges(market, family, factor)
         parts.append(np.column_stack([factor[live], name[live], tenor[live], ranges[live]]))
         rows.append(np.where(live, count + np.cumsum(live).reshape(live.shape) - 1, -1))
         count += len(parts[-1])
@@ -50,7 +59,31 @@ def catalogue(market: Market) -> Catalogue:
     codes, tenors = pd.factorize(inputs["tenor"])
     when = Moment().pack([parse_time(tenor) if tenor else None for tenor in tenors])[codes]
     inputs["key"] = tenor_keys(inputs["factor"].to_numpy(), when, to_day(market.date))
-    return Catalogue(inputs, rows)
+    return Catalogue(inputs, rows, dict(zip(rated, rows[len(listed) :], strict=True)))
+
+
+def _rated(market: Market, listed: list[tuple[Labels, Floats]]) -> dict[str, tuple[Labels, Floats]]:
+    """The labels and limits of each sound rating model, given those of the families."""
+    found = {}
+    cells = {
+        "credit": SPREAD,
+        "correlation": CORRELATION,
+        "rate_mean_reversion": MEAN_REVERSION,
+        "rate_volatility": VOLATILITY["normal"],
+        "credit_volatility": VOLATILITY["normal"],
+    }
+    for code in rated_currencies(market):
+        try:
+            named = rated_labels(RatedModels(market, code))
+        except InputError:  # its trades say why
+            continue
+        rates, limits = listed[market._riskless[code].family]
+        ranges = np.zeros((*named.factor.shape, len(_RANGE)))
+        ranges[named.factor == "rate"] = limits[rates.factor == "rate"]
+        for factor, cell in cells.items():
+            ranges[named.factor == factor] = [getattr(cell, limit) for limit in _RANGE]
+        found[code] = named, ranges
+    return found
 
 
 def tenor_keys(factor: np.ndarray, when: When, today: int) -> Floats:

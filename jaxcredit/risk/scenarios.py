@@ -1,6 +1,7 @@
 """Full revaluation of a book under shifts to its market."""
 
 from collections import defaultdict
+from itertools import chain
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -16,6 +17,7 @@ from jaxcredit.portfolio.pricing import job_values, jobs_of, route_batch
 from jaxcredit.portfolio.results import NO_FINITE_VALUE, text_column
 from jaxcredit.portfolio.runner import Progress
 from jaxcredit.risk.pool_scenarios import held_pools, revalue_pools
+from jaxcredit.risk.rated_scenarios import held_notes, revalue_notes
 from jaxcredit.risk.shifted import Shifted, shifted_blocks
 from jaxcredit.risk.shifts import Shifts, parse_shifts
 from jaxcredit.tables.grouping import Rows, matches
@@ -68,11 +70,13 @@ def revalue(
             families[batch.family].append((batch.some(np.flatnonzero(finite)), route))
 
     pools = held_pools(book, base, settings, progress)
+    notes = held_notes(book, base, settings, progress)
     outcomes = _Outcomes(book, base, shifts.names)
-    for rows, pv, case, scenario, causes in revalue_pools(book, pools, shifts):
+    revalued = revalue_pools(book, pools, shifts), revalue_notes(book, notes, shifts, progress)
+    for rows, pv, case, scenario, causes in chain(*revalued):
         outcomes.pv[scenario[case], rows] = pv
         outcomes.fail(scenario, case[~np.isfinite(pv)], rows[~np.isfinite(pv)], causes)
-    good = np.flatnonzero(book.table.good & (book.pools.of_trade < 0))
+    good = np.flatnonzero(book.table.good & (book.pools.of_trade < 0) & ~book.is_rated)
     members = {number: book.member[good[book.family[good] == number]] for number in families}
     done, total = 0, len(shifts.names) * sum(np.unique(each).size for each in members.values())
     for number, held in members.items():

@@ -20,6 +20,7 @@ from jaxcredit.risk.default import jump_to_default
 from jaxcredit.risk.first_order import gradients
 from jaxcredit.risk.labels import ALL_INPUTS, BASIS_POINT, Labels, labels
 from jaxcredit.risk.pool_sensitivities import add_pools
+from jaxcredit.risk.rated_sensitivities import add_rated
 from jaxcredit.risk.rows import RiskRows
 from jaxcredit.risk.theta import theta
 from jaxcredit.risk.yields import bond_measures
@@ -72,6 +73,7 @@ def sensitivities(
                 _measure(book, work, *routed, named[whole.family], wanted, rows)
     with np.errstate(all="ignore"):
         add_pools(book, wanted, rows, settings, progress)
+        add_rated(book, wanted, rows, settings, progress)
     return rows.frame()
 
 

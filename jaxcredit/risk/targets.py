@@ -6,8 +6,10 @@ import numpy as np
 
 from jaxcredit.dates.days import to_day
 from jaxcredit.portfolio.market import Market
+from jaxcredit.portfolio.rated import rated_currencies
 from jaxcredit.risk.catalogue import PARALLEL, tenor_keys
 from jaxcredit.risk.labels import ALL_INPUTS
+from jaxcredit.risk.rated_labels import curve_name
 from jaxcredit.tables.cells import Choice, Moment, Text, suggestion
 from jaxcredit.tables.table import Table
 
@@ -47,10 +49,19 @@ def find_targets(table: Table, market: Market, inputs: "pd.DataFrame") -> Target
     of_input[inputs["key"] == PARALLEL, ::2] = -1  # an input with no tenor would be named twice
 
     # A broken issuer or currency fails its own trades, and must not stop everyone's scenarios.
-    broken = [each.name for each in market._issuers.values() if each.error]
+    curves = inputs["name"][(inputs["factor"] == "credit") & ~inputs["name"].isin(market._issuers)]
+    sound = {each.partition("/")[0] for each in curves}  # currencies with rating curves
+    broken = [
+        each.name
+        for each in market._issuers.values()
+        if each.error and not (each.currency in sound and each.rating and not len(each.rows))
+    ]
+    unsound = set(rated_currencies(market)) - sound
     unused = list(market._currencies.keys() - {each.currency.name for each in market._families})
     idle = np.where(of_currency, pd.Index(name).isin(unused), pd.Index(name).isin(broken))
-    idle |= ~of_currency & (len(broken) == len(market._issuers))
+    idle |= ~of_currency & (len(broken) == len(market._issuers)) & (not sound)
+    if unsound:
+        idle |= ~of_currency & np.array([each.partition("/")[0] in unsound for each in name])
     unknown = np.flatnonzero(~np.isin(of_row, of_input) & ~idle & table.good)
     if unknown.size and market._families:
         row = int(unknown[0])
@@ -65,6 +76,11 @@ def _why_unknown(
     of_currency = factor.startswith("rate")
     noun = "currency" if of_currency else "issuer"
     names = list(market._currencies if of_currency else market._issuers)
+    names += list(set(inputs["name"][inputs["factor"] == factor]).difference(names))
+    issuer = None if of_currency else market._issuers.get(name)
+    if issuer is not None and issuer.rating and not len(issuer.rows):
+        curve = curve_name(issuer.currency, issuer.rating)
+        return "name", f"{name} has no quotes of its own; shift a rating's curve, such as {curve}"
     if name and name not in names:
         return "name", f"the market has no {noun} {name!r}{suggestion(name, names)}"
     own = inputs[(inputs["factor"] == factor) & ((inputs["name"] == name) | (not name))]

@@ -1,0 +1,158 @@
+"""Notes and puts that depend on the issuer's rating."""
+
+import abc
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from jaxcredit.claims.claim import Claim
+from jaxcredit.claims.leg import bond_leg
+from jaxcredit.claims.rated import Periodic
+from jaxcredit.dates.calendars import NONE
+from jaxcredit.dates.days import Floats
+from jaxcredit.dates.periods import SAME_TIME, Periods, coupon_periods
+from jaxcredit.instruments.base import Instrument, Priced, Problem, Resolved
+from jaxcredit.instruments.bond import CALLS, PUTS, redemption_problems
+from jaxcredit.instruments.rights import EXERCISE
+from jaxcredit.instruments.terms import Terms, term
+from jaxcredit.tables.cells import DAY_COUNT, RATE, Frequency, Moment, Number, Schedules, Text
+
+Coupons = tuple[tuple[str, float], ...]  # a plain number has an empty rating
+
+
+class ByRating:
+    """`rating:value;rating:value`, a mapping, or a plain number."""
+
+    def parse(self, value: Any, unit: str = "") -> Coupons:
+        if isinstance(value, Mapping | tuple):
+            pairs = list(dict(value).items())
+        elif isinstance(value, str) and ":" in value:
+            pairs = [part.rpartition(":")[::2] for part in value.split(";") if part.strip()]
+        else:
+            return (("", RATE.parse(value, unit)),)
+        if not pairs or (len(pairs) > 1 and not all(str(name).strip() for name, _ in pairs)):
+            raise ValueError("each coupon needs its rating, as in A:4%;BBB:4.5%;BB:6%")
+        return tuple((Text().parse(name), RATE.parse(rate, unit)) for name, rate in pairs)
+
+    def pack(self, values: Sequence[Coupons | None]) -> np.ndarray:
+        return np.fromiter((value or () for value in values), dtype=object, count=len(values))
+
+
+class Rated(Instrument):
+    """A contract on the issuer's note, priced in the rating model with a step per coupon period.
+
+    Its claim is the note's face. Its facts hold the `steps`, and the ratings come in later.
+    """
+
+    coupon: Any = term(ByRating(), required=True)
+    fixing: Any = term(RATE)
+    frequency: Any = term(Frequency(), 2)
+    day_count: Any = term(DAY_COUNT, "30/360")
+    exercise: Any = term(EXERCISE, "bermudan")
+
+    names = "rated"
+
+    @classmethod
+    def problems(cls, terms: Terms) -> Iterator[Problem]:
+        yield from super().problems(terms)
+        cause = "the rating model has rights on coupon dates only, so it must be bermudan"
+        yield Problem(terms.exercise != "bermudan", "exercise", cause)
+        cause = "no coupon is fixed before the start"
+        yield Problem(terms.has("fixing") & (terms.time("start") > 0), "fixing", cause)
+
+    @classmethod
+    def variant(cls, terms: Terms) -> np.ndarray:
+        return 1 * (terms.time("start") > SAME_TIME)
+
+    @classmethod
+    @abc.abstractmethod
+    def rights(cls, terms: Terms, periods: Periods) -> tuple[Any, np.ndarray, Any, np.ndarray]:
+        """The call prices at the periods' ends and where they hold, and the same for puts."""
+
+    @classmethod
+    def resolve(cls, terms: Terms) -> Resolved:
+        periods = coupon_periods(terms.schedule(NONE), terms.clock)
+        ends, fraction = periods.edges[:, 1:], periods.fraction
+        fixed = terms.has("fixing")[:, None] & (np.arange(ends.shape[1]) == 0)
+        calls, may_call, puts, may_put = cls.rights(terms, periods)
+        early = 1.0 * (ends < ends[:, -1:])
+        steps = Periodic(
+            ends,
+            fraction * ~fixed,
+            terms.amount("fixing")[:, None] * (fraction * fixed),
+            calls / 100,
+            may_call * early,
+            puts / 100,
+            may_put * early,
+        )
+        if cls.variant(terms)[0]:  # a first step, in which nothing is due, leads to the start
+            column = np.arange(-1, ends.shape[1])
+            later = (each[:, column] * (1.0 * (column >= 0))[None] for each in steps[1:])
+            steps = Periodic(periods.edges, *later)
+        facts = {
+            "steps": steps,
+            "accrued_fraction": periods.accrued * ~fixed[:, 0],
+            "accrued": periods.accrued * terms.amount("fixing"),
+        }
+        return Resolved(Claim((bond_leg(periods, 0.0),)), facts)
+
+
+class RatingLinkedNote(Rated):
+    """A note whose coupon is fixed by the issuer's rating at the start of each period.
+
+    `coupon` is `{rating: rate}`, each rate holding from its rating down and the first also above.
+    `fixing` is the running period's rate. `calls` and `puts` are those of a Bermudan `Bond`.
+    """
+
+    calls: Any = term(CALLS)
+    puts: Any = term(PUTS)
+
+    type_name = "rating_linked_note"
+
+    @classmethod
+    def problems(cls, terms: Terms) -> Iterator[Problem]:
+        yield from super().problems(terms)
+        yield from redemption_problems(terms)
+
+    @classmethod
+    def rights(cls, terms: Terms, periods: Periods) -> tuple[Any, np.ndarray, Any, np.ndarray]:
+        def on_coupon_dates(prices: Schedules) -> tuple[Any, np.ndarray]:
+            entry = prices.entry(terms.clock, ends := periods.edges[:, 1:])
+            is_set = np.take_along_axis(prices.is_set, entry.clip(min=0), axis=1)
+            return prices.at(terms.clock, ends), is_set & (entry >= 0)
+
+        return *on_coupon_dates(terms.calls), *on_coupon_dates(terms.puts)
+
+    @classmethod
+    def report(cls, priced: Priced) -> dict[str, Floats]:
+        accrued = priced.facts["accrued"]
+        return {"accrued": priced.notional * accrued, "clean_price": 100 * (priced.value - accrued)}
+
+
+class DowngradePut(Rated):
+    """The right to sell the issuer's note at `strike`, while it is rated `trigger` or worse.
+
+    It may be used on the note's coupon dates up to `expiry`, by default all before `maturity`.
+    """
+
+    trigger: Any = term(Text(), required=True)
+    strike: Any = term(Number(5, per=100), 100)
+    expiry: Any = term(Moment())
+
+    type_name = "downgrade_put"
+    embeds_option = False
+
+    @classmethod
+    def problems(cls, terms: Terms) -> Iterator[Problem]:
+        yield from super().problems(terms)
+        expiry = terms.time("expiry")
+        yield Problem(expiry <= 0, "expiry", "it is not after the market date")
+        yield Problem(expiry > terms.time("maturity"), "expiry", "it is after the maturity")
+
+    @classmethod
+    def rights(cls, terms: Terms, periods: Periods) -> tuple[Any, np.ndarray, Any, np.ndarray]:
+        due = np.column_stack([periods.begins[:, 1:], terms.time("maturity")])  # unadjusted
+        expired = due > terms.time("expiry")[:, None] + SAME_TIME
+        nothing = np.zeros(due.shape)
+        return nothing, nothing, terms.strike[:, None] + nothing, ~expired

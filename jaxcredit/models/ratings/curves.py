@@ -1,0 +1,109 @@
+"""The rating model from curves and dynamics, ready for any grid of times."""
+
+import datetime
+from collections.abc import Mapping
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+from jaxcredit.curves.term_structures import DiscountCurve, HazardCurve, as_floats
+from jaxcredit.errors import InputError
+from jaxcredit.models.dynamics import Dynamics, Normal
+from jaxcredit.models.ratings.branches import Branches
+from jaxcredit.models.ratings.generators import exponential
+from jaxcredit.models.ratings.recursion import is_traced, on_host
+from jaxcredit.models.ratings.spreads import ForwardSpreads, check_steps, surviving
+from jaxcredit.models.ratings.transitions import MAX_YEARS, TransitionMatrix
+from jaxcredit.numerics.fusion import call
+from jaxcredit.numerics.special import mean_decay, ratio
+
+NOT_NORMAL = "the rating model moves forward rates normally, so it needs normal rate dynamics"
+
+
+class RatingModel(eqx.Module):
+    """A discount curve, a spread curve for each rating and their dynamics, as a pytree.
+
+    `spreads` maps each rating of the `matrix` to a `HazardCurve` of its forward spreads over the
+    default-free rate. `rate` is the short rate's `Normal` dynamics. `volatility` is the normal one
+    of these spreads, as a number or one per rating. They share one shock, which has a
+    `correlation` with the rate's. Dated contracts need the market `date`.
+    """
+
+    discount: DiscountCurve
+    spreads: tuple[HazardCurve, ...]
+    generator: Float[Array, "states states"]
+    rate: Dynamics
+    volatility: Float[Array, " ratings"]
+    correlation: Float[Array, ""]
+    ratings: tuple[str, ...] = eqx.field(static=True)
+    date: datetime.date | None = eqx.field(static=True)
+
+    def __init__(
+        self,
+        discount: DiscountCurve,
+        spreads: Mapping[str, HazardCurve],
+        matrix: TransitionMatrix,
+        rate: Dynamics | None = None,
+        volatility: Any = 0.0,
+        correlation: Any = 0.0,
+        date: datetime.date | None = None,
+    ) -> None:
+        self.ratings, count = matrix.ratings, len(matrix.ratings)
+        if not isinstance(spreads, Mapping) or set(spreads) != set(self.ratings):
+            raise InputError(f"spreads: map each of {', '.join(self.ratings)} to its curve")
+        if rate is not None and rate.lognormal:
+            raise InputError(f"rate: {NOT_NORMAL}")
+        volatility = (jnp if is_traced(volatility) else np).asarray(volatility, dtype=float)
+        if volatility.shape not in ((), (count,)):
+            raise InputError(f"volatility: give one number, or one for each of {count} ratings")
+        on_host(_bad_dynamics, volatility, correlation)
+        self.discount, self.spreads = discount, tuple(spreads[name] for name in self.ratings)
+        self.generator, self.rate = matrix.generator().rates, rate or Normal(0.0, 0.0)
+        self.volatility = as_floats(volatility + np.zeros(count))
+        self.correlation, self.date = as_floats(correlation), date
+
+    def on(self, times: Any) -> ForwardSpreads:
+        """The model whose steps end at these increasing `times`, in years."""
+        times = (jnp if is_traced(times) else np).asarray(times, dtype=float)
+        check_steps(times.size, len(self.ratings) + 1)
+        on_host(_bad_times, times)
+        return call(on_grid, self, times)
+
+
+def on_grid(model: RatingModel, ends: Float[Array, " steps"]) -> ForwardSpreads:
+    """A step of no length changes nothing, so contracts can be padded with them."""
+    times = jnp.append(0.0, ends)
+    lengths, remaining = jnp.diff(times), jnp.maximum(ends[None] - ends[:, None], 0.0)
+    spreads = jnp.stack([0 * ends, *(each.forward.integral(ends) for each in model.spreads)])
+    zeros = jnp.exp(-spreads - model.discount.forward.integral(ends)[None])
+
+    # The Hull-White factor's deviation at a step's end, and its reach along the curve from there.
+    speed = model.rate.mean_reversion
+    volatility = ratio(jnp.diff(model.rate.volatility.integral(times)), lengths)
+    deviation = volatility * jnp.sqrt(mean_decay(2 * speed * lengths))
+    rate = deviation[:, None] * mean_decay(speed * remaining)
+    gaps = jnp.diff(model.volatility, prepend=0.0)
+    own = jnp.pad(gaps, (1, 0))[None, :, None] + jnp.pad(
+        rate[:, None], ((0, 0), (0, len(gaps)), (0, 0))
+    )
+    exposures = own * (jnp.sqrt(lengths)[:, None] * remaining)[:, None]
+
+    migration = surviving(exponential(lengths[:, None, None] * model.generator[None]))
+    branches = jax.tree.map(jnp.asarray, Branches.shared(model.correlation, len(gaps)))
+    return ForwardSpreads(times, zeros, exposures, migration, branches, model.ratings)
+
+
+def _bad_dynamics(volatility: np.ndarray, correlation: np.ndarray) -> str:
+    if not np.all((volatility >= 0) & (volatility <= 1)):
+        return "volatility: give normal ones from 0 to 1, such as 0.002 for 20 bp a year"
+    sound = correlation.ndim == 0 and abs(correlation) <= 1
+    return "" if sound else "correlation: give one number from -1 to 1"
+
+
+def _bad_times(times: np.ndarray) -> str:
+    sound = times.ndim == 1 and np.all(np.diff(times, prepend=0) > 0) and times[-1] <= MAX_YEARS
+    return "" if sound else f"times: give increasing years above 0 and up to {MAX_YEARS}"
