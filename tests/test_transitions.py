@@ -49,6 +49,15 @@ def test_signs_rounding_and_an_index_of_ratings(read):
 
 
 @pytest.mark.parametrize(
+    "scale", ["AAA AA+ AA AA- A BBB- BB B CCC/C", "Aaa Aa1 Aa3 A2 Baa1 Ba2 B3 Caa Ca-C"]
+)
+def test_agency_grades_are_put_best_first(scale):
+    matrix = TransitionMatrix(scale.split(), np.random.default_rng(0).dirichlet(np.ones(10), 9))
+    found = read_transitions(matrix.to_frame().sort_index().sort_index(axis=1))
+    pd.testing.assert_frame_equal(found.to_frame(), matrix.to_frame())
+
+
+@pytest.mark.parametrize(
     ("rows", "message"),
     [
         ("A,90,10,0\nB,5,80,10", "m.csv, row 3: .* from B sum to 95, not 100.* column NR"),

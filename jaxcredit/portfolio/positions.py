@@ -12,8 +12,8 @@ from jaxcredit.instruments.base import SIDE
 from jaxcredit.portfolio.currencies import CurrencyCode
 from jaxcredit.portfolio.market import Market
 from jaxcredit.portfolio.rated import RatingCurves, not_rated, rating_curves
+from jaxcredit.portfolio.rating_names import rating_key
 from jaxcredit.portfolio.recovery_cells import DEFAULT_RECOVERY, RECOVERY, parse_recoveries
-from jaxcredit.portfolio.transition_table import rating_key
 from jaxcredit.tables.cells import RATE, Choice, Frequency, Moment, Number, Text, suggestion
 from jaxcredit.tables.grouping import Rows
 from jaxcredit.tables.table import Table

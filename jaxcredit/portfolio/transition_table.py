@@ -14,6 +14,7 @@ from jaxcredit.models.ratings.transitions import (
     ROUNDING,
     TransitionMatrix,
 )
+from jaxcredit.portfolio.rating_names import best_first, rating_key
 from jaxcredit.tables.cells import Number, Text, suggestion
 from jaxcredit.tables.table import READ_ERROR, Table
 
@@ -28,11 +29,6 @@ _UNIT = re.compile(r"\s*[(\[]\s*(%|bps?)\s*[)\]]$", re.IGNORECASE)
 _HORIZON = re.compile(r"(\d+\.?\d*|\.\d+)\s*([ym]?)", re.IGNORECASE)
 _DASHES = ("-", "--", "\N{EN DASH}", "\N{EM DASH}")
 _COARSEST_ROUNDING = 5e-3
-
-
-def rating_key(name: object) -> str:
-    """A rating without its letter case or spaces. Signs count: `A-` is not `A`."""
-    return re.sub(r"[\s_]+", "", str(name)).replace("\N{MINUS SIGN}", "-").casefold()
 
 
 def parse_transitions(
@@ -52,7 +48,7 @@ def parse_transitions(
     rows, starts, columns, years = (
         _stacked(table, horizon, ratings) if stacked else _labelled(table, horizon)
     )
-    names = _ratings(table, rows, starts, columns)
+    names = best_first(_ratings(table, rows, starts, columns))
     states = [*names, DEFAULT, *([NOT_RATED] if NOT_RATED in columns else [])]
     order = {rating_key(_state(start)): row for row, start in zip(rows, starts, strict=True)}
     cells = [table.parse(columns[state], _Share(0), rows, default=0).values for state in states]
@@ -129,7 +125,7 @@ def _ratings(
     """The ratings in the columns' order, once it is known that each has one row."""
     names = [state for state in columns if state not in (DEFAULT, NOT_RATED)]
     if DEFAULT not in columns or not 0 < len(names) <= MAX_RATINGS:
-        found = ", ".join(list(columns)[:30]) or "none"
+        found = ", ".join(map(str, table.frame.columns[:30]))
         raise InputError(
             f"{table.source}: after the starting rating, a column is needed for each of 1 to "
             f"{MAX_RATINGS} ratings and one called D or Default (the columns are: {found})"
@@ -138,7 +134,7 @@ def _ratings(
     for row, start in zip(rows, starts, strict=True):
         key = rating_key(_state(start))
         if key not in known and _HORIZON.fullmatch(start.rstrip("%")):
-            raise InputError(f"{table.source}: add a first column that names each row's rating")
+            raise InputError(f"{table.source}: the first column must name the starting rating")
         if key not in known:
             raise InputError(
                 f"{table.place(row, '')}: there is no column for the rating {start!r}"
