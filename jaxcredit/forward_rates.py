@@ -1,3 +1,8 @@
-"""Defaultable forward rates, by simulation."""
+"""Defaultable forward rates, simulated so that every discounted zero is a martingale."""
 
-__all__: list[str] = []
+from jaxcredit.models.forward_rates.chunks import Estimate
+from jaxcredit.models.forward_rates.model import Fading, Model
+from jaxcredit.models.forward_rates.path import Path
+from jaxcredit.models.forward_rates.simulation import simulate, value
+
+__all__ = ["Estimate", "Fading", "Model", "Path", "simulate", "value"]
