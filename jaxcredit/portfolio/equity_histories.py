@@ -1,18 +1,19 @@
 """KMV's fit from a table of equity histories."""
 
+from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from jaxcredit.dates.days import YEAR, Floats
-from jaxcredit.dates.when import DATE, YEARS, When
+from jaxcredit.dates.when import DATE, MAX_YEARS, YEARS, Time, When
 from jaxcredit.errors import InputError
 from jaxcredit.models.structural import kmv
 from jaxcredit.models.structural.frequency import DefaultFrequency
 from jaxcredit.models.structural.kmv import KmvFit, KmvStatus
 from jaxcredit.portfolio.results import error_column
 from jaxcredit.portfolio.runner import Progress
-from jaxcredit.tables.cells import YES_NO, Moment, Number, Text
+from jaxcredit.tables.cells import YES_NO, Moment, Number, Text, squash
 from jaxcredit.tables.grouping import Rows
 from jaxcredit.tables.table import Table
 
@@ -61,7 +62,7 @@ def kmv_table(
 
     parsed = table.parse("issuer", Text(), required=True)
     codes, names = pd.factorize(parsed.values)
-    when = table.parse("date", Moment(), required=True).values
+    when = table.parse("date", _Date(), required=True).values
     order = np.lexsort((when.amount, codes))
     firm, when = codes[order], when[order]
     first = np.searchsorted(firm, firm)
@@ -86,8 +87,11 @@ def kmv_table(
     columns["dt"] = np.diff(_years(when[kept], firm[kept]), prepend=0.0)
     results = _fit_all(columns, sizes * good, skip_debt_changes, progress)
     status = results.pop("status")
+    fitted = {squash(name): name for name in names[status == KmvStatus.OK]}
     for k in np.flatnonzero(good & (status != KmvStatus.OK)).tolist():
         errors[k] = f"{table.source}, issuer {names[k]}: {_CAUSES[KmvStatus(status[k])]}"
+        if twin := fitted.get(squash(names[k])):
+            errors[k] += f"; did you mean {twin!r}?"
     if defaults is not None:
         results["default_frequency"] = np.asarray(defaults(results["distance_to_default"]))
 
@@ -121,8 +125,6 @@ def _positive(table: Table, column: str, cell: Number) -> Floats:
 
 def _check_dates(table: Table, order: Rows, when: When, first: Rows) -> None:
     """`when` is sorted by issuer and time, and `first` is where each row's issuer starts."""
-    tenors = ~np.isin(when.kind, (DATE, YEARS))
-    table.fail(order[tenors], "date", "write a date (2026-06-20) or a number of years, not a tenor")
     mixed = when.given[first] & (when.kind != when.kind[first])
     table.fail(order[mixed], "date", "the issuer has both dates and numbers of years")
     repeats = (np.diff(when.amount, prepend=np.nan) == 0) & (np.arange(len(first)) > first)
@@ -180,6 +182,18 @@ def _frequency(frame: "pd.DataFrame") -> DefaultFrequency:
         return DefaultFrequency.fit(distances, defaulted)
     except InputError as error:
         raise InputError(f"{table.source}: {error}") from None
+
+
+class _Date(Moment):
+    """A date or a number of years. A history has no day for a tenor to count from."""
+
+    def parse(self, value: Any, unit: str = "") -> Time:
+        with suppress(ValueError):
+            if (time := super().parse(value)).kind in (DATE, YEARS):
+                return time
+        raise ValueError(
+            f"{str(value)!r} is not a date (2026-06-20) or a number of years up to {MAX_YEARS}"
+        )
 
 
 class _Outcome(Number):

@@ -155,4 +155,4 @@ def _solve(
     )
     valid = _is_probability(rises).all() & jnp.isfinite(barriers.sum() + promised.sum() + asset)
     values = jax.tree.map(lambda x: jnp.where(valid, x, jnp.nan), values)
-    return FirmLattice(*values, jnp.exp(jump), rises)
+    return FirmLattice._make([*values, jnp.exp(jump), rises])

@@ -12,6 +12,7 @@ from jaxcredit.curves.term_structures import DiscountCurve, HazardCurve
 from jaxcredit.errors import InputError
 
 MAX_STEPS = 20_000
+_ONE_KNOT: Any = np.ones(1)
 
 
 def is_traced(tree: Any) -> bool:
@@ -93,11 +94,11 @@ def discount_curve(rate: Any) -> DiscountCurve:
     """A curve, from itself or from a continuously compounded rate."""
     if isinstance(rate, DiscountCurve):
         return DiscountCurve(rate.times, checked("rate", rate.rates))
-    return DiscountCurve(np.ones(1), checked("rate", rate, -1, 1, scalar=True).reshape(1))
+    return DiscountCurve(_ONE_KNOT, checked("rate", rate, -1, 1, scalar=True).reshape(1))
 
 
 def hazard_curve(hazard: Any) -> HazardCurve:
     """A curve, from itself or from a constant intensity."""
     if isinstance(hazard, HazardCurve):
         return HazardCurve(hazard.times, checked("hazard", hazard.rates, 0))
-    return HazardCurve(np.ones(1), checked("hazard", hazard, 0, scalar=True).reshape(1))
+    return HazardCurve(_ONE_KNOT, checked("hazard", hazard, 0, scalar=True).reshape(1))

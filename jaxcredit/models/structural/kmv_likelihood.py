@@ -7,7 +7,7 @@ discounted debt, and `y` is the logarithm of the assets. Derivatives are by the 
 import math
 from collections.abc import Callable
 from functools import cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -45,11 +45,11 @@ class Profile(NamedTuple):
 def _mills_coefficients() -> list[float]:
     from scipy.special import erfcx
 
-    def scaled(t: np.ndarray) -> np.ndarray:
+    def scaled(t: Any) -> Any:
         x = _PIVOT * (1 + t) / (1 - t)
         return (x + _PIVOT) * erfcx(x / math.sqrt(2)) * math.sqrt(math.pi / 2)
 
-    series = np.polynomial.chebyshev.chebinterpolate(scaled, _DEGREE)
+    series: Any = np.polynomial.chebyshev.chebinterpolate(scaled, _DEGREE)
     return np.polynomial.chebyshev.cheb2poly(series).tolist()
 
 
@@ -170,7 +170,13 @@ def search(history: History) -> tuple[Array, Array, Array]:
         y += step * (at.y_slope + step * at.y_curvature / 2)
         return log + step, y, step, reach, count + 1
 
-    start = (log, y, jnp.ones_like(log), jnp.ones_like(log), jnp.zeros((), jnp.int32))
+    start: tuple[Array, ...] = (
+        log,
+        y,
+        jnp.ones_like(log),
+        jnp.ones_like(log),
+        jnp.zeros((), jnp.int32),
+    )
     log, y, step, _, _ = lax.while_loop(unfinished, improve, start)
     inside = (log > bounds[0] + tolerance) & (log < bounds[1] - tolerance)
     return log, y, inside & (jnp.abs(step) <= tolerance)
