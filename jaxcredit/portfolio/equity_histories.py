@@ -87,9 +87,10 @@ def kmv_table(
     columns["dt"] = np.diff(_years(when[kept], firm[kept]), prepend=0.0)
     results = _fit_all(columns, sizes * good, skip_debt_changes, progress)
     status = results.pop("status")
-    fitted = {squash(name): name for name in names[status == KmvStatus.OK]}
     for k in np.flatnonzero(good & (status != KmvStatus.OK)).tolist():
         errors[k] = f"{table.source}, issuer {names[k]}: {_CAUSES[KmvStatus(status[k])]}"
+    fitted = {squash(name): name for name in names[status == KmvStatus.OK]}
+    for k in errors:
         if twin := fitted.get(squash(names[k])):
             errors[k] += f"; did you mean {twin!r}?"
     if defaults is not None:
