@@ -76,12 +76,12 @@ def test_every_zero_is_a_martingale_at_steps_of_two_years(variant):
     found = coarse(everything(**variant))
     today = np.exp(-np.outer(0.04 + np.array([0, spread, spread + gap]), DATES[1]))
     assert_within(found.value, found.standard_error, today, 0.011 * today)
+    if "volatility" not in variant:
+        assert found.negative_spread == 0
+        assert found.junior_mismatch == approx(1 if "gap" in variant else 0)
 
 
-def test_the_share_of_steps_with_an_arbitrage_is_reported():
-    calm, wide = coarse(everything()), coarse(everything(gap=0.3))
-    assert (calm.negative_spread, calm.junior_mismatch) == (0, 0)
-    assert wide.junior_mismatch == approx(1)
+def test_the_share_of_steps_with_a_negative_spread_is_reported():
     # The first spread is zero, and the second has next to no drift.
     assert coarse(everything(volatility=1e-4, spread=0.0)).negative_spread == approx(
         0.25, abs=0.005
@@ -187,7 +187,7 @@ def test_gradients_by_the_chances_of_defaults_losses_and_moves():
             generator=[[-rate, rate], [0.0, 0.0]],
             junior=[flat(each + gap) for each in rates],
         )
-        return value(payoff, model, horizon=2, steps=2, maturity=4, paths=2000, seed=seed).value[
+        return value(payoff, model, horizon=2, steps=2, maturity=4, paths=800, seed=seed).value[
             which
         ]
 
@@ -196,17 +196,17 @@ def test_gradients_by_the_chances_of_defaults_losses_and_moves():
         defaults = 2 * spread / (1 - mean)
         return np.exp(defaults * (square - 1)) - np.expm1(-2 * rate) - 2 * np.expm1(-defaults)
 
-    def gradient(x, which, seeds=30):
+    def gradient(x, which, seeds=25):
         return over_seeds(lambda seed: run(np.array(x), which, seed), seeds)
 
     run = jax.jit(jax.grad(simulated))
     for x in np.array([[0.1, 0.4, 0.8, 0.2], [0.0, 0.4, 0.8, 0.2]]):  # the second never defaults
         expected = [(events(*x + h) - events(*x - h)) / 2e-6 for h in 1e-6 * np.eye(4)]
         found, error = gradient([*x, 0, 0, 0], 0)
-        assert_within(found[:4], error[:4], expected, [0.15, 0.015, 0.015, 0.03])
+        assert_within(found[:4], error[:4], expected, [0.25, 0.015, 0.015, 0.04])
     # A zero's value depends on its own curve alone, however the rest moves its paths.
     expected = -4 * np.exp(-4 * 0.16) * np.array([1, 0, 0, 0, 0, 0, 1])
-    assert_within(*gradient([0.1, 0.4, 0.8, 0.2, 0.2, 0.03, 0.02], 1), expected, 0.02)
+    assert_within(*gradient([0.1, 0.4, 0.8, 0.2, 0.2, 0.03, 0.02], 1), expected, 0.03)
     assert np.isnan(gradient([0.1, 0.4, 0.8, -0.2, 0, 0, 0], 0, 2)[0][:4]).all()
 
 

@@ -59,7 +59,7 @@ def fit(
             "risky must be a DiscountCurve, a HazardCurve, or a function from years to zeros"
         )
     ends = dt * np.arange(1, steps + 1)
-    zeros = call(_zeros, as_curve(discount), as_curve(risky), ends)
+    zeros = call(_zeros, as_curve(discount), as_curve(risky), ends)  # type: ignore[arg-type]
     (rates, hazards, prices), causes = call(
         induct, *zeros, _by_step(recovery, ends - dt / 2), terms
     )

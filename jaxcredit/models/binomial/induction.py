@@ -73,7 +73,7 @@ def induct(
 
         alive = now.surviving * discount
         carried = now.recovered * jnp.where(face, 1.0, discount)
-        exposed = alive + jnp.where(market & terms.recovers, carried, 0.0)
+        exposed = alive + jnp.where(jnp.logical_and(market, terms.recovers), carried, 0.0)
         lost = jnp.where(
             terms.recovers,
             (alive.sum() + carried.sum() - risky_zero) / (1 - kept),
@@ -122,7 +122,7 @@ def _hazard(exposed: Array, lost: Array, shock: Array, level: Array, terms: Term
     constant, which leaves them smooth where that volatility is zero.
     """
     printed = terms.link == LINKS.index("printed")
-    scale = level * terms.dt * mean_decay(-terms.rate_volatility * shock)
+    scale = level * terms.dt * mean_decay(-shock * terms.rate_volatility)
     loading = terms.correlation * terms.hazard_volatility
     shape = jnp.exp(loading * shock * jnp.where(printed, scale, 1.0))
     shape *= lax.stop_gradient(exposed.sum() / jnp.sum(exposed * shape))

@@ -63,4 +63,4 @@ def step_rating_drift(generator: Generator, bonds: ByClass, dt: Array) -> ByClas
 
 def migration_drift(backward: Generator, bonds: ByClass) -> ByClass:
     """`step_rating_drift`, from the inverse of one step's transition matrix."""
-    return jnp.log(bonds / jnp.sum(backward * bonds[..., None, :], axis=-1))
+    return jnp.log(bonds / jnp.matmul(bonds, backward.T, precision="highest"))

@@ -12,9 +12,10 @@ from jax import lax
 from jaxtyping import Array
 
 from jaxcredit.numerics.special import ratio
+from jaxcredit.numerics.steps import running_sum
 
 MOST_DEFAULTS = 16  # in one step. A path that draws more is an error, and is never cut short.
-_LOG_FACTORIALS = np.array([lgamma(k + 1) for k in range(MOST_DEFAULTS + 1)])
+_LOG_FACTORIALS = [lgamma(k + 1) for k in range(MOST_DEFAULTS + 1)]
 
 
 def poisson(uniform: Array, mean: Array, least: Array) -> tuple[Array, Array]:
@@ -23,11 +24,11 @@ def poisson(uniform: Array, mean: Array, least: Array) -> tuple[Array, Array]:
     The count is `MOST_DEFAULTS + 1` if it is any higher than that limit.
     """
     fixed, counts = lax.stop_gradient(jnp.maximum(mean, least)), np.arange(MOST_DEFAULTS + 1)
-    logs = counts * jnp.log(jnp.where(fixed > 0, fixed, 1.0)) - _LOG_FACTORIALS - fixed
+    logs = counts * jnp.log(jnp.where(fixed > 0, fixed, 1.0)) - np.array(_LOG_FACTORIALS) - fixed
     chances = jnp.where((fixed > 0) | (counts == 0), jnp.exp(logs), 0.0)
     # Rounding must not leave a gap below 1 that looks like a long tail.
     slack = 16 * jnp.finfo(uniform.dtype).eps
-    drawn = jnp.sum(uniform > jnp.cumsum(chances) + slack, dtype=jnp.int32)
+    drawn = jnp.sum(uniform > running_sum(chances)[1:] + slack, dtype=jnp.int32)
     return drawn, power(ratio(mean, fixed), drawn) * jnp.exp(fixed - mean)
 
 

@@ -17,6 +17,7 @@ from jaxcredit.models.forward_rates import drifts, events
 from jaxcredit.models.forward_rates.model import Model, first_forwards, losses
 from jaxcredit.models.forward_rates.path import Path
 from jaxcredit.numerics.special import ratio
+from jaxcredit.numerics.steps import running_sum
 
 _ROUNDING = 512  # a spread within this many epsilons of its bound is not counted as beyond it
 
@@ -102,16 +103,17 @@ class Scheme:
         t, moving = step * dt, jnp.arange(self.grid.columns) > step
         shocks = jnp.sqrt(2 * dt) * lax.erf_inv(2 * uniforms[:factors] - 1)
 
-        def total(by_column: Array, axis: int = -1) -> Array:
-            return dt * jnp.cumsum(by_column, axis=axis)
+        def total(by_column: Array) -> Array:
+            return dt * running_sum(by_column)[..., 1:]
 
         def each(total_drift: Array) -> Array:
             return jnp.diff(total_drift, prepend=0.0) / dt
 
         def diffusion(volatility: Array) -> Array:
-            volatility = jnp.where(moving[:, None], volatility, 0.0)
-            drift = each(drifts.step_drift(total(volatility, -2), jnp.asarray(dt)))
-            return drift + jnp.sum(volatility * shocks, axis=-1)
+            # The columns go last, where sums and products over them are fastest.
+            volatility = jnp.where(moving, volatility.swapaxes(-1, -2), 0.0)
+            drift = each(drifts.step_drift(total(volatility).swapaxes(-1, -2), jnp.asarray(dt)))
+            return drift + jnp.sum(volatility * shocks[:, None], axis=-2)
 
         free_move, risky_move = map(diffusion, self._volatilities(t, now))
 
