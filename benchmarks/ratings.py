@@ -24,8 +24,9 @@ def model_of(years):
         dict(zip(RATINGS, map(jc.HazardCurve.flat, SPREADS), strict=True)),
         jc.ratings.TransitionMatrix(RATINGS, matrix),
         jc.Normal(0.03, 0.01),
-        SPREADS / 20,
-        -0.25,
+        SPREADS / 10,
+        correlation=-0.25,
+        mean_reversion=0.2,
     )
     return model.on(np.arange(1, 2 * years + 1) / 2).repaired()
 

@@ -78,7 +78,7 @@ def test_gradients_by_the_papers_inputs_match_bumps():
 
 def test_curves_that_the_matrix_cannot_carry_are_refused_and_repaired():
     model = model_of(INPUTS["ratings-well-posed-flat-10y"])
-    with pytest.raises(jc.InputError, match=r"step 12 \(6 years\) a R7 zero .* repair"):
+    with pytest.raises(jc.InputError, match=r"step 12 \(6 years\) a zero of R7 .* repair"):
         model.simulate()
     assert model.repaired().diagnose() == (None, None, None)
 

@@ -98,7 +98,7 @@ def by_rating(terms: Terms, ratings: tuple[str, ...]) -> tuple[Floats, Floats, l
         names, name = np.unique(terms.trigger, return_inverse=True)
         first = rating_numbers(names, ratings)
         puttable *= np.arange(len(ratings)) >= first[name, None]
-        for k in np.flatnonzero(first < 0):
+        for k in np.flatnonzero(first < 0).tolist():
             problems.append(Problem(name == k, "trigger", not_rated(names[k], ratings)))
     return coupons[cell], puttable, problems
 

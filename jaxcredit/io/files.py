@@ -85,9 +85,7 @@ def _from_folder(folder: Path) -> tuple[dict[str, Any], dict[str, Any], str]:
     with reading(folder / SETTINGS_FILE):
         settings = tomllib.loads((folder / SETTINGS_FILE).read_text(encoding="utf-8-sig"))
     tables = {
-        name: _read_part(name, folder / f"{name}.csv")
-        for name in TABLES
-        if f"{name}.csv" in found
+        name: _read_part(name, folder / f"{name}.csv") for name in TABLES if f"{name}.csv" in found
     }
     return settings, tables, SETTINGS_FILE
 

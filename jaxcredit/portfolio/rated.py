@@ -13,7 +13,7 @@ from jaxcredit.engines.rated import not_rated, rating_numbers
 from jaxcredit.errors import InputError
 from jaxcredit.models.ratings.transitions import TransitionMatrix
 from jaxcredit.portfolio.currencies import Currency, CurrencyCode, report_repeats
-from jaxcredit.portfolio.dynamics_cells import VOLATILITY
+from jaxcredit.portfolio.dynamics_cells import MEAN_REVERSION, VOLATILITY
 from jaxcredit.portfolio.issuers import CORRELATION
 from jaxcredit.portfolio.market import Market
 from jaxcredit.portfolio.transition_table import parse_transitions
@@ -34,6 +34,7 @@ class RatingCurves:
     to_forwards: Floats  # (ratings, knots, quotes); the last forward spread continues on padding
     volatility: Floats  # of each rating's forward spreads; NaN where none is given
     correlation: float
+    mean_reversion: float
 
     def zero_prices(self, years: Floats) -> Floats:
         """Each rating's zero prices, on the host, with a leading axis of ratings."""
@@ -51,6 +52,7 @@ class _Columns(NamedTuple):
     quote: Floats
     volatility: Floats
     correlation: Floats
+    mean_reversion: Floats
 
 
 _MATRICES: WeakKeyDictionary[Market, TransitionMatrix] = WeakKeyDictionary()
@@ -101,6 +103,7 @@ def _parse(market: Market, code: str) -> RatingCurves:
         report_repeats(table, own, columns.maturity[own])
     volatility = [_shared(table, "volatility", columns, own, "rating") for own in by_rating]
     correlation = _shared(table, "correlation", columns, rows, "currency")
+    mean_reversion = _shared(table, "mean_reversion", columns, rows, "currency")
     if not table.good[rows].all():
         raise InputError(table.errors[rows[~table.good[rows]][0]])
 
@@ -127,6 +130,7 @@ def _parse(market: Market, code: str) -> RatingCurves:
         to_forwards,
         np.array(volatility),
         float(np.nan_to_num(correlation)),
+        float(np.nan_to_num(mean_reversion)),
     )
 
 
@@ -146,6 +150,7 @@ def _columns(table: Table, ratings: tuple[str, ...], today: int) -> _Columns:
         table.parse("quote", SPREAD, required=True).values,
         table.parse("volatility", VOLATILITY["normal"]).values,
         table.parse("correlation", CORRELATION).values,
+        table.parse("mean_reversion", MEAN_REVERSION).values,
     )
 
 

@@ -7,7 +7,7 @@ import equinox as eqx
 import jax
 import numpy as np
 
-from jaxcredit.curves.term_structures import DiscountCurve, HazardCurve
+from jaxcredit.curves.term_structures import DiscountCurve, HazardCurve, as_floats
 from jaxcredit.dates.days import Floats
 from jaxcredit.dates.when import MAX_YEARS
 from jaxcredit.errors import InputError
@@ -25,11 +25,12 @@ class Inputs(NamedTuple):
     """What a rating model is differentiated by, or the market's numbers that set it."""
 
     rates: Any  # forward rates, or quotes
-    mean_reversion: Any
+    rate_mean_reversion: Any
     rate_volatility: Any
     spreads: Any  # each rating's forward spreads, or its quotes
     volatility: Any
     correlation: Any
+    mean_reversion: Any
 
 
 def inputs_of(model: RatingModel) -> Inputs:
@@ -41,6 +42,7 @@ def inputs_of(model: RatingModel) -> Inputs:
         tuple(curve.rates for curve in model.spreads),
         model.volatility,
         model.correlation,
+        model.mean_reversion,
     )
 
 
@@ -64,17 +66,16 @@ class RatedModels:
         self.rights_error = f"{NOT_NORMAL} for {code}" if kind and kind.lognormal else ""
         if steps is None or not self.has_dynamics:
             speed, steps = 0.0, Steps(np.zeros(0), np.zeros(1))  # type: ignore[arg-type]
-        volatility = np.nan_to_num(curves.volatility)
-        given = currency.quotes, speed, steps.values, curves.quotes, volatility, curves.correlation
+        dynamics = np.nan_to_num(curves.volatility), curves.correlation, curves.mean_reversion
+        given = currency.quotes, speed, steps.values, curves.quotes, *dynamics
         self.quoted = Inputs(*(np.asarray(each, dtype=float)[None] for each in given))
         forwards = np.einsum("kqp,kp->kq", curves.to_forwards, curves.quotes)
         model = RatingModel(
             DiscountCurve(currency.contracts.knots, currency.forward.values),
             dict(zip(curves.ratings, map(HazardCurve, curves.knots, forwards), strict=True)),
             transition_matrix(market),
-            Normal(speed, steps),
-            volatility,
-            curves.correlation,
+            Normal(as_floats(speed), steps),
+            *dynamics,
         )
         self.base = jax.tree.map(lambda x: np.asarray(x)[None], model)
 
@@ -110,7 +111,7 @@ def market_model(market: Market, currency: str | None = None) -> RatingModel:
         raise InputError(models.rights_error)
     model = jax.device_put(take(models.base, 0))
     spreads = dict(zip(model.ratings, model.spreads, strict=True))
-    dynamics = model.rate, model.volatility, model.correlation
+    dynamics = model.rate, model.volatility, model.correlation, model.mean_reversion
     return RatingModel(model.discount, spreads, transition_matrix(market), *dynamics, market.date)
 
 
@@ -144,6 +145,7 @@ def repair_curves(
             "quote": (np.log(zeros[0] / zeros[1:]) / times).clip(min=0).ravel(),
             "volatility": np.repeat(curves.volatility, len(times)),
             "correlation": curves.correlation,
+            "mean_reversion": curves.mean_reversion,
         }
         tables.append(pd.DataFrame(columns))
     return market._with(rating_curves=pd.concat(tables, ignore_index=True))

@@ -67,7 +67,8 @@ class Notes(NamedTuple):
                 rights[live], standard_error[live] = part.value, part.standard_error
         errors[(errors == "") & ~np.isfinite(value).all(axis=1)] = "the model gives no finite value"
         value[errors != ""] = np.nan
-        return Valued(*(x[job, self.rating] for x in (value, rights, standard_error)), errors[job])
+        own = job, self.rating
+        return Valued(value[own], rights[own], standard_error[own], errors[job])
 
 
 def rated_notes(

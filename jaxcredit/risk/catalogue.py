@@ -69,6 +69,7 @@ def _rated(market: Market, listed: list[tuple[Labels, Floats]]) -> dict[str, tup
         "credit": SPREAD,
         "correlation": CORRELATION,
         "rate_mean_reversion": MEAN_REVERSION,
+        "credit_mean_reversion": MEAN_REVERSION,
         "rate_volatility": VOLATILITY["normal"],
         "credit_volatility": VOLATILITY["normal"],
     }

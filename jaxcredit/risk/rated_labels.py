@@ -29,6 +29,7 @@ def rated_labels(models: RatedModels) -> Labels:
         (np.where(curves.tenors == "", "", "credit"), names[:, None], curves.tenors, BASIS_POINT),
         (np.where(volatile, "credit_volatility", ""), names, "", BASIS_POINT),
         ("correlation" if models.has_dynamics and volatile.any() else "", code, "", POINT),
+        ("credit_mean_reversion" if volatile.any() else "", code, "", POINT),
     )
 
     def joined(field: tuple) -> np.ndarray:

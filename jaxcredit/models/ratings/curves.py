@@ -20,6 +20,7 @@ from jaxcredit.models.ratings.spreads import ForwardSpreads, check_steps, surviv
 from jaxcredit.models.ratings.transitions import MAX_YEARS, TransitionMatrix
 from jaxcredit.numerics.fusion import call
 from jaxcredit.numerics.special import mean_decay, ratio
+from jaxcredit.numerics.steps import Steps
 
 NOT_NORMAL = "the rating model moves forward rates normally, so it needs normal rate dynamics"
 
@@ -30,7 +31,8 @@ class RatingModel(eqx.Module):
     `spreads` maps each rating of the `matrix` to a `HazardCurve` of its forward spreads over the
     default-free rate. `rate` is the short rate's `Normal` dynamics. `volatility` is the normal one
     of these spreads, as a number or one per rating. They share one shock, which has a
-    `correlation` with the rate's. Dated contracts need the market `date`.
+    `correlation` with the rate's and fades along the curves at the rate `mean_reversion`. Dated
+    contracts need the market `date`.
     """
 
     discount: DiscountCurve
@@ -39,6 +41,7 @@ class RatingModel(eqx.Module):
     rate: Dynamics
     volatility: Float[Array, " ratings"]
     correlation: Float[Array, ""]
+    mean_reversion: Float[Array, ""]
     ratings: tuple[str, ...] = eqx.field(static=True)
     date: datetime.date | None = eqx.field(static=True)
 
@@ -50,6 +53,7 @@ class RatingModel(eqx.Module):
         rate: Dynamics | None = None,
         volatility: Any = 0.0,
         correlation: Any = 0.0,
+        mean_reversion: Any = 0.0,
         date: datetime.date | None = None,
     ) -> None:
         self.ratings, count = matrix.ratings, len(matrix.ratings)
@@ -60,11 +64,13 @@ class RatingModel(eqx.Module):
         volatility = (jnp if is_traced(volatility) else np).asarray(volatility, dtype=float)
         if volatility.shape not in ((), (count,)):
             raise InputError(f"volatility: give one number, or one for each of {count} ratings")
-        on_host(_bad_dynamics, volatility, correlation)
+        on_host(_bad_dynamics, volatility, correlation, mean_reversion)
         self.discount, self.spreads = discount, tuple(spreads[name] for name in self.ratings)
-        self.generator, self.rate = matrix.generator().rates, rate or Normal(0.0, 0.0)
+        self.generator = matrix.generator().rates
+        self.rate = rate or Normal(as_floats(0.0), Steps.of(0.0))
         self.volatility = as_floats(volatility + np.zeros(count))
-        self.correlation, self.date = as_floats(correlation), date
+        self.correlation, self.mean_reversion = as_floats(correlation), as_floats(mean_reversion)
+        self.date = date
 
     def on(self, times: Any) -> ForwardSpreads:
         """The model whose steps end at these increasing `times`, in years."""
@@ -81,23 +87,25 @@ def on_grid(model: RatingModel, ends: Float[Array, " steps"]) -> ForwardSpreads:
     spreads = jnp.stack([0 * ends, *(each.forward.integral(ends) for each in model.spreads)])
     zeros = jnp.exp(-spreads - model.discount.forward.integral(ends)[None])
 
-    # The Hull-White factor's deviation at a step's end, and its reach along the curve from there.
-    speed = model.rate.mean_reversion
+    def reach(speed: Array) -> Array:
+        """A Hull-White factor's deviation at a step's end, times its effect on later zeros."""
+        deviation = jnp.sqrt(lengths) * jnp.sqrt(mean_decay(2 * speed * lengths))
+        return (deviation[:, None] * remaining * mean_decay(speed * remaining))[:, None]
+
     volatility = ratio(jnp.diff(model.rate.volatility.integral(times)), lengths)
-    deviation = volatility * jnp.sqrt(mean_decay(2 * speed * lengths))
-    rate = deviation[:, None] * mean_decay(speed * remaining)
     gaps = jnp.diff(model.volatility, prepend=0.0)
-    own = jnp.pad(gaps, (1, 0))[None, :, None] + jnp.pad(
-        rate[:, None], ((0, 0), (0, len(gaps)), (0, 0))
-    )
-    exposures = own * (jnp.sqrt(lengths)[:, None] * remaining)[:, None]
+    of_rates = volatility[:, None, None] * reach(model.rate.mean_reversion)
+    of_spreads = gaps[None, :, None] * reach(model.mean_reversion)
+    exposures = jnp.concatenate([of_rates, of_spreads], axis=1)
 
     migration = surviving(exponential(lengths[:, None, None] * model.generator[None]))
     branches = jax.tree.map(jnp.asarray, Branches.shared(model.correlation, len(gaps)))
     return ForwardSpreads(times, zeros, exposures, migration, branches, model.ratings)
 
 
-def _bad_dynamics(volatility: np.ndarray, correlation: np.ndarray) -> str:
+def _bad_dynamics(volatility: np.ndarray, correlation: np.ndarray, speed: np.ndarray) -> str:
+    if speed.ndim or not -0.05 <= speed <= 50:
+        return "mean_reversion: give one number from -0.05 to 50"
     if not np.all((volatility >= 0) & (volatility <= 1)):
         return "volatility: give normal ones from 0 to 1, such as 0.002 for 20 bp a year"
     sound = correlation.ndim == 0 and abs(correlation) <= 1

@@ -81,12 +81,12 @@ def failure(lowest: np.ndarray, times: np.ndarray, ratings: tuple[str, ...], ran
     steps, classes = np.nonzero(~(lowest > 0))
     if not steps.size:
         return ""
-    step, name = steps[0], ("default-free", *ratings)[classes[0]]
-    where = f"at step {step} ({times[step]:.4g} years) a {name} zero has no positive price"
+    step, name = steps[0], ("the default-free curve", *ratings)[classes[0]]
+    where = f"at step {step} ({times[step]:.4g} years) a zero of {name} has no positive price"
     if random:
         return (
             f"the volatilities are more than the matrix can carry: {where} on some paths; "
-            "lower the spreads' volatilities, shorten the horizon, or repair the curves"
+            "lower the spreads' volatilities, raise their mean reversion, or shorten the horizon"
         )
     return (
         f"the transition matrix cannot carry these rating curves: {where}; shorten the horizon, "

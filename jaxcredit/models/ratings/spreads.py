@@ -85,7 +85,7 @@ class ForwardSpreads(eqx.Module):
         """Each period's default-free forward rate and inter-rating spreads."""
         return call(_forwards, self.zeros, self.times)
 
-    def after(self, branch: int) -> Self:
+    def after(self, branch: int) -> "ForwardSpreads":
         """The model one step later, on one of its branches."""
         count = len(self.branches.probabilities)
         if len(self.migration) < 2 or branch not in range(count):
