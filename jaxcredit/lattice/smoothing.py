@@ -7,6 +7,9 @@ smoothing therefore adds no bias to fourth order, and at the variance that $z$ g
 slice and a date it prices exercise on that date, with nothing snapped to the grid.
 """
 
+from collections.abc import Callable
+from typing import Any
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -24,37 +27,51 @@ _SECOND = 1 / (2 * _POWER + 3)
 _FOURTH = 3 * _SECOND / (2 * _POWER + 5)
 
 
-def _even_parts() -> list[np.ndarray]:
-    """The smoothed |u| / 2 and its second and fourth derivatives, as polynomials in u^2."""
-    kernel = Polynomial([1, 0, -1]) ** _POWER
-    kernel /= kernel.integ(lbnd=-1)(1)
-    twice = kernel.integ(2)
-    return [p.coef[::2] for p in (twice + 0.5 - twice(1), kernel, kernel.deriv(2))]
+_KERNEL = Polynomial([1, 0, -1]) ** _POWER
+_HEIGHT = float(1 / _KERNEL.integ(lbnd=-1)(1))
+_TWICE = _HEIGHT * _KERNEL.integ(2)
+_SMOOTHED = (_TWICE + 0.5 - _TWICE(1)).coef[::2].tolist()  # |u| / 2, as a polynomial in u^2
 
 
-_PARTS = _even_parts()
+def _estrin(coefficients: list[Any], x: Array) -> Array:
+    """A polynomial, by pairs of terms. Horner's rule would wait on each product in turn."""
+    while len(coefficients) > 1:
+        pairs = [a + b * x for a, b in zip(coefficients[::2], coefficients[1::2], strict=False)]
+        coefficients, x = pairs + coefficients[2 * len(pairs) :], x * x
+    return coefficients[0]
 
 
-def _horner(coefficients: np.ndarray, x: Array) -> Array:
-    total = jnp.full_like(x, coefficients[-1])
-    for coefficient in coefficients[-2::-1]:
-        total = total * x + float(coefficient)
-    return total
+def _even_part(square: Array, variance: Array) -> Array:
+    """The smoothed |u| / 2, with multiples of its second and fourth derivatives set by moments."""
+    second = (variance - _SECOND) / 2
+    fourth = (3 * variance**2 - _FOURTH - 12 * _SECOND * second) / 24
+    bend = 2 * _POWER * ((2 * _POWER - 1) * square - 1)
+    added = (1 - square) ** (_POWER - 2) * (second * (1 - square) ** 2 + fourth * bend)
+    return _estrin(_SMOOTHED, square) + _HEIGHT * added
 
 
 @jax.jit
 def positive_part(
-    z: Float[Array, "rates hazards"],
+    gain: Float[Array, "rates hazards"],
     moments: Float[Array, " 3"],
     correlation: Array,
     maturity: Array,
 ) -> Float[Array, "rates hazards"]:
-    """The expected positive part of `z` after a move with these `moments`, which may be negative.
+    """The expected positive part of `gain` after a move with `moments`, which may be negative.
 
     `moments` are the two variances and the covariance in nodes. At `maturity` zero the kernel is
     as wide as that move, and at one it hides the nodes.
     """
-    z, x, y, xx, xy, yy = stored((z, *_derivatives(z)))
+    # The slice is taken as one long row, which vectorises best. Its outermost nodes are left hard.
+    down, right = gain.shape[1] * (gain.shape[0] > 1), int(gain.shape[1] > 1)
+    margin = down + right
+    column = np.arange(margin, gain.size - margin) % gain.shape[1]
+
+    def at(a: int, b: int) -> Array:
+        return gain.ravel()[margin + a * down + b * right :][: gain.size - 2 * margin]
+
+    is_inner = (column >= right) & (column < gain.shape[1] - right)
+    z, (x, y, xx, xy, yy) = at(0, 0), _derivatives(at)
     # Between frequent exercise dates z bends within a node or two, so the distance to the boundary
     # and the slope there come from a parabola along the gradient.
     steepness = x**2 + y**2 + _TINY
@@ -72,37 +89,31 @@ def positive_part(
     squared_width = jnp.maximum(hiding, variance / _SECOND) + _TINY
     inverse = 1 / jnp.sqrt(squared_width)
     u = 2 * z * inverse / (jnp.sqrt(steepness) + slope)
-    inside = (jnp.abs(u) < 1) & (squared_slope > 0)
+    inside = (jnp.abs(u) < 1) & (squared_slope > 0) & is_inner
     u, scale = (jnp.where(inside, x, 0.0) for x in (u, slope * squared_width * inverse))
     u, v, scale = stored((u, variance * inverse**2, scale))
 
-    a = (v - _SECOND) / 2
-    b = (3 * v**2 - _FOURTH - 12 * _SECOND * a) / 24
-    even = _horner(_PARTS[0], u**2) + a * _horner(_PARTS[1], u**2) + b * _horner(_PARTS[2], u**2)
-    return jnp.where(z > 0, z, 0.0) + scale * (even - jnp.where(z > 0, u, -u) / 2)
+    change = stored(scale * (_even_part(u**2, v) - jnp.where(z > 0, u, -u) / 2))
+    return jnp.where(gain > 0, gain, 0.0) + jnp.pad(change, margin).reshape(gain.shape)
 
 
 def mean_change(
     z: Float[Array, "rates hazards"], moments: Float[Array, " 3"]
 ) -> Float[Array, "rates hazards"]:
     """What a move with these `moments` adds to the mean of a smooth `z`."""
-    xx, xy, yy = _derivatives(z)[2:]
+    padded = jnp.pad(z, 1, mode="edge")
+    xx, xy, yy = _derivatives(lambda a, b: padded[1 + a :, 1 + b :][: len(z), : z.shape[1]])[2:]
     return (moments[0] * xx + moments[1] * yy) / 2 + moments[2] * xy
 
 
-def _derivatives(z: Array) -> tuple[Array, ...]:
-    """Central differences: the two of first order, then the three of second."""
-    padded = jnp.pad(z, 1, mode="edge")
-
-    def at(a: int, b: int) -> Array:
-        return padded[1 + a : 1 + a + z.shape[0], 1 + b : 1 + b + z.shape[1]]
-
+def _derivatives(at: Callable[[int, int], Array]) -> tuple[Array, ...]:
+    """Central differences from the neighbours `at` two offsets: two first, then three second."""
     return (
         (at(1, 0) - at(-1, 0)) / 2,
         (at(0, 1) - at(0, -1)) / 2,
-        at(1, 0) - 2 * z + at(-1, 0),
+        at(1, 0) - 2 * at(0, 0) + at(-1, 0),
         (at(1, 1) + at(-1, -1) - at(1, -1) - at(-1, 1)) / 4,
-        at(0, 1) - 2 * z + at(0, -1),
+        at(0, 1) - 2 * at(0, 0) + at(0, -1),
     )
 
 
