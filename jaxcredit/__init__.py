@@ -1,6 +1,7 @@
 """Credit derivatives on a two-factor lattice, as JAX array transforms.
 
-Importing this package turns on JAX's 64-bit floats, unless `JAX_ENABLE_X64` is set.
+Importing this package turns on JAX's 64-bit floats, unless `JAX_ENABLE_X64` is set, and makes
+each core a CPU device, unless `JAX_NUM_CPU_DEVICES` is.
 """
 
 import importlib
@@ -46,12 +47,15 @@ from jaxcredit.models.model import Model
 from jaxcredit.models.recovery_laws import BetaRecovery, DiscreteRecovery
 from jaxcredit.plot.ladder import plot_ladder
 from jaxcredit.portfolio.conversion import convert_quotes
+from jaxcredit.portfolio.devices import split_cpu as _split_cpu
 from jaxcredit.portfolio.market import Market
 from jaxcredit.portfolio.pricing import price
 from jaxcredit.risk.scenarios import scenarios
 from jaxcredit.risk.sensitivities import sensitivities
 from jaxcredit.risk.tail import value_at_risk
 from jaxcredit.risk.totals import risk_totals
+
+_split_cpu()
 
 __version__ = "0.1.0"
 __all__ = [

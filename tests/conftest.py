@@ -6,9 +6,10 @@ import jaxlib.version
 import pytest
 
 # Compiling takes most of the suite's time, so its processes share what they compile.
-if "JAX_COMPILATION_CACHE_DIR" not in os.environ:
-    _cache = tempfile.TemporaryDirectory(prefix="jaxcredit-tests-")
-    os.environ["JAX_COMPILATION_CACHE_DIR"] = _cache.name
+_cache = tempfile.TemporaryDirectory(prefix="jaxcredit-tests-")
+for _name in ("JAX_COMPILATION_CACHE_DIR", "JAXCREDIT_CACHE"):
+    os.environ.setdefault(_name, str(Path(_cache.name, _name)))
+os.environ.setdefault("JAX_NUM_CPU_DEVICES", "1")  # the test processes already use every core
 os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0.1")
 if jaxlib.version.__version_info__ < (0, 11):
     os.environ.setdefault("XLA_FLAGS", "--xla_cpu_use_fusion_emitters=false")

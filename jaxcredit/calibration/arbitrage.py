@@ -11,7 +11,7 @@ from jaxcredit.dates.days import Floats
 from jaxcredit.engines.routes import Route
 from jaxcredit.engines.settings import Settings
 from jaxcredit.portfolio.book import Batch, Book
-from jaxcredit.portfolio.pricing import job_values, jobs_of
+from jaxcredit.portfolio.pricing import Work, job_values, jobs_of
 
 
 class Bound(NamedTuple):
@@ -26,8 +26,8 @@ def without_option(book: Book, batch: Batch, route: Route, settings: Settings) -
     """What each trade's legs are worth, per unit notional bought."""
     if not batch.weights.any():
         return np.zeros(len(batch.rows))
-    jobs, models = jobs_of(batch), book.market._models[batch.family]
-    legs = job_values(models, Claim(batch.claim.legs), jobs, Route(route.legs), settings, None)[0]
+    jobs, work = jobs_of(batch), Work(book.market._models[batch.family], settings, None)
+    legs = job_values(work, Claim(batch.claim.legs), jobs, Route(route.legs))[0]
     return np.sum(legs[jobs.of_trade] * batch.weights, axis=1)
 
 

@@ -15,6 +15,7 @@ from jaxcredit.dates.days import Floats
 from jaxcredit.engines.settings import Engine
 from jaxcredit.errors import InputError
 from jaxcredit.lattice.grid import Scheme
+from jaxcredit.portfolio.devices import DeviceChoice, using
 from jaxcredit.portfolio.market import Market
 from jaxcredit.portfolio.runner import Progress
 
@@ -39,6 +40,7 @@ def calibrate(
     engine: Engine = "auto",
     steps: int | None = None,
     scheme: Scheme = "second_order",
+    device: DeviceChoice = "auto",
     progress: Progress | None = None,
 ) -> Calibration:
     """Move the parameters named in `fit` until the market reprices `quotes`, in a new market.
@@ -58,14 +60,6 @@ def calibrate(
     make_method = method_maker(method)
     names = [str(name) for name in (fit.split(",") if isinstance(fit, str) else fit)]
     free = any(".recovery" in name for name in names)
-    targets = read_targets(quotes, market, volatility_type, settings, recovery_is_free=free)
-    parameters = choose(market, names, targets.issuers, bounds or {})
-    if not np.any(targets.errors == ""):
-        raise InputError(
-            f"there is no quote to fit to{''.join(f': {error}' for error in targets.errors[:1])}"
-        )
-    first = first_settings(settings, starts * targets.rollbacks)
-    problem = Problem(targets, market, parameters, smoothing, first)
 
     def report(done: int, total: int) -> None:
         if progress:
@@ -74,4 +68,12 @@ def calibrate(
     def solver(problem: Residuals, start: Floats, tolerance: float) -> Solution:
         return solve(problem, start, make_method(), tolerance, max_iterations, report)
 
-    return summarise(*search(problem, settings, starts, tolerance, solver))
+    with using(device):
+        targets = read_targets(quotes, market, volatility_type, settings, recovery_is_free=free)
+        parameters = choose(market, names, targets.issuers, bounds or {})
+        if not np.any(targets.errors == ""):
+            cause = "".join(f": {error}" for error in targets.errors[:1])
+            raise InputError(f"there is no quote to fit to{cause}")
+        first = first_settings(settings, starts * targets.rollbacks)
+        problem = Problem(targets, market, parameters, smoothing, first)
+        return summarise(*search(problem, settings, starts, tolerance, solver))

@@ -5,8 +5,6 @@ from itertools import pairwise
 from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
 from jaxcredit.calibration.parameters import Parameter, with_values
 from jaxcredit.calibration.targets import Targets
@@ -69,6 +67,8 @@ class Problem:
         smoothing: float,
         settings: dict[str, Any],
     ) -> None:
+        from scipy.sparse import coo_array, csgraph
+
         self.targets, self.parameters, self.settings = targets, parameters, settings
         self._market = market
         self._last: tuple[Floats, Market] | None = None
@@ -92,7 +92,7 @@ class Problem:
         before = np.array(steps, dtype=int)
         ends = np.append(found.parameter, before), np.append(size + found.trade, before + 1)
         graph = coo_array((np.ones(len(ends[0])), ends), shape=(size + len(targets.errors),) * 2)
-        component = connected_components(graph, directed=False)[1]
+        component = csgraph.connected_components(graph, directed=False)[1]
         self.group = component[:size]  # components are numbered from the first node on
         self.count = int(self.group.max()) + 1
         self.quote_group = np.where(component[size:] < self.count, component[size:], -1)

@@ -11,13 +11,14 @@ from jaxcredit.cli.calibrate import calibrate
 from jaxcredit.cli.curves import curves
 from jaxcredit.cli.demo import demo
 from jaxcredit.cli.exits import guarded
+from jaxcredit.cli.info import info
 from jaxcredit.cli.kmv import kmv
 from jaxcredit.cli.loss import loss
 from jaxcredit.cli.price import price
 from jaxcredit.cli.risk import risk
 from jaxcredit.cli.scenarios import scenarios
 
-COMMANDS = (demo, price, risk, scenarios, calibrate, curves, loss, kmv)
+COMMANDS = (demo, price, risk, scenarios, calibrate, curves, loss, kmv, info)
 
 app = typer.Typer(
     add_completion=False,

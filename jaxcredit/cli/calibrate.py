@@ -67,6 +67,7 @@ def calibrate(
     engine: options.EngineOption = "auto",
     steps: options.StepsOption = None,
     scheme: options.SchemeOption = "second_order",
+    device: options.DeviceOption = "auto",
 ) -> None:
     """Fit volatilities, mean reversions, correlations and recoveries to quotes."""
     table, start = read_trades(quotes), read_market(market)
@@ -84,6 +85,7 @@ def calibrate(
             engine=engine,
             steps=steps,
             scheme=scheme,
+            device=device,
             progress=progress,
         )
     tables = dict(zip(_RESULTS, (result.parameters, result.residuals), strict=True))

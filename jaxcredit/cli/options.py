@@ -8,6 +8,7 @@ import typer
 from jaxcredit.engines.settings import MAX_STEPS, MIN_STEPS, Engine
 from jaxcredit.io.files import MARKET_FILES
 from jaxcredit.lattice.grid import Scheme
+from jaxcredit.lattice.rollback import Precision
 
 TradesArgument = Annotated[
     Path, typer.Argument(metavar="TRADES", help="A .csv, .parquet, .xlsx or .json file of trades.")
@@ -35,6 +36,12 @@ StepsOption = Annotated[
     ),
 ]
 SchemeOption = Annotated[Scheme, typer.Option(help="The lattice's time-stepping scheme.")]
+PrecisionOption = Annotated[
+    Precision, typer.Option(help="Of the rollbacks. float32 is for GPUs that are slow in float64.")
+]
+DeviceOption = Annotated[
+    str, typer.Option(metavar="D", help="auto, cpu or gpu, or some of them as in gpu:0,1.")
+]
 
 
 def market_files(market: Path) -> list[Path]:

@@ -9,6 +9,7 @@ from jaxcredit.cli.terminal import Column, show, tell
 from jaxcredit.io.files import read_market, read_trades
 from jaxcredit.io.writer import check_output, write_table
 from jaxcredit.portfolio import pricing
+from jaxcredit.portfolio.devices import using
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -40,14 +41,22 @@ def price(
     engine: options.EngineOption = "auto",
     steps: options.StepsOption = None,
     scheme: options.SchemeOption = "second_order",
+    precision: options.PrecisionOption = "float64",
+    device: options.DeviceOption = "auto",
 ) -> None:
     """Price a book of trades."""
     book = read_trades(trades)
     if output is not None:
         check_output(output, rows=len(book), inputs=[trades, *options.market_files(market)])
-    with reporting() as progress:
+    with using(device), reporting() as progress:
         prices = pricing.price(
-            book, read_market(market), engine=engine, steps=steps, scheme=scheme, progress=progress
+            book,
+            read_market(market),
+            engine=engine,
+            steps=steps,
+            scheme=scheme,
+            precision=precision,
+            progress=progress,
         )
     if prices.empty:
         tell(f"{trades} has no trades.")

@@ -14,6 +14,7 @@ from jaxcredit.io.atomic import check_destination, replacing
 from jaxcredit.io.files import read_market, read_trades
 from jaxcredit.io.writer import check_output, write_table
 from jaxcredit.plot.ladder import plot_ladder
+from jaxcredit.portfolio.devices import using
 from jaxcredit.risk.sensitivities import sensitivities
 from jaxcredit.risk.totals import groupings, risk_totals
 
@@ -47,6 +48,8 @@ def risk(
     engine: options.EngineOption = "auto",
     steps: options.StepsOption = None,
     scheme: options.SchemeOption = "second_order",
+    precision: options.PrecisionOption = "float64",
+    device: options.DeviceOption = "auto",
 ) -> None:
     """Give each trade's sensitivity to each market input."""
     keys = [] if by is None else groupings(_names(by))
@@ -55,7 +58,7 @@ def risk(
         check_output(output, inputs=[trades, *options.market_files(market)])
     if plot is not None:
         check_destination(plot, PICTURES)
-    with reporting() as progress:
+    with using(device), reporting() as progress:
         today = read_market(market)
         table = sensitivities(
             book,
@@ -64,6 +67,7 @@ def risk(
             engine=engine,
             steps=steps,
             scheme=scheme,
+            precision=precision,
             progress=progress,
         )
     if book.empty:

@@ -15,6 +15,7 @@ from jaxcredit.engines.settings import Settings
 from jaxcredit.io.files import read_market, read_trades
 from jaxcredit.io.reader import read_table
 from jaxcredit.io.writer import check_output, write_table
+from jaxcredit.portfolio.devices import using
 from jaxcredit.risk.scenarios import revalue
 from jaxcredit.risk.shifts import parse_shifts
 from jaxcredit.risk.tail import parse_confidence, scenario_totals, value_at_risk
@@ -48,6 +49,8 @@ def scenarios(
     engine: options.EngineOption = "auto",
     steps: options.StepsOption = None,
     scheme: options.SchemeOption = "second_order",
+    precision: options.PrecisionOption = "float64",
+    device: options.DeviceOption = "auto",
 ) -> None:
     """Revalue a book under shifts to its market."""
     level, book = parse_confidence(confidence), read_trades(trades)
@@ -56,8 +59,8 @@ def scenarios(
     if output is not None:
         inputs = [trades, shifts, *options.market_files(market)]
         check_output(output, rows=len(book) * len(moves.names), inputs=inputs)
-    with reporting() as progress:
-        result = revalue(book, base, moves, Settings(engine, steps, scheme), progress)
+    with using(device), reporting() as progress:
+        result = revalue(book, base, moves, Settings(engine, steps, scheme, precision), progress)
     if output is not None:
         write_table(result, output)
     if result.empty:

@@ -15,7 +15,7 @@ from jaxcredit.lattice.fit import Fit
 from jaxcredit.lattice.geometry import HAZARD, Geometry
 from jaxcredit.lattice.grid import Grid, Scheme
 from jaxcredit.lattice.payments import ObservedExercise
-from jaxcredit.lattice.rollback import Payoff, rollback
+from jaxcredit.lattice.rollback import Payoff, Precision, rollback
 from jaxcredit.models.model import Factors
 from jaxcredit.models.state_prices import fit_to_curves, span_losses
 from jaxcredit.numerics.special import ratio
@@ -44,7 +44,12 @@ def fit_for(
 
 
 def premium(
-    option: Option, curves: IssuerCurves, fitted: Fit, *, adjoint: bool = True
+    option: Option,
+    curves: IssuerCurves,
+    fitted: Fit,
+    precision: Precision = "float64",
+    *,
+    adjoint: bool = True,
 ) -> Float[Array, ""]:
     """What the rights and the fixings add to the leg, on a lattice fitted to the leg's curve."""
     option = with_proceeds(option, curves)
@@ -108,9 +113,8 @@ def premium(
         cut += count
 
     loss = span_losses(geometry.grid, [leg.curve for leg in legs])
-    added = rollback(
-        fitted.lattice, Payoff(amounts[0], loss, tuple(events)), adjoint=adjoint
-    ) - legs[0].curve.value(main)
+    payoff = Payoff(amounts[0], loss, tuple(events))
+    added = rollback(fitted.lattice, payoff, precision, adjoint=adjoint) - legs[0].curve.value(main)
     for fixings in option.fixings:
         if fixings.reciprocal:
             added += reciprocal.remainder(fixings, curves)

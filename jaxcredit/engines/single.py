@@ -19,6 +19,7 @@ from jaxcredit.engines.settings import Engine, Settings
 from jaxcredit.errors import InputError
 from jaxcredit.instruments.base import TOO_MUCH_RECOVERED, Instrument
 from jaxcredit.lattice.grid import Scheme
+from jaxcredit.lattice.rollback import Precision
 from jaxcredit.models.model import Model
 from jaxcredit.models.state_prices import model_curves
 from jaxcredit.numerics.fusion import call
@@ -31,6 +32,7 @@ def value(
     engine: Engine = "auto",
     steps: int | None = None,
     scheme: Scheme = "second_order",
+    precision: Precision = "float64",
 ) -> Float[Array, ""]:
     """Today's value of `instrument` to its holder, accrued included, as `price` reports in `pv`.
 
@@ -43,7 +45,7 @@ def value(
         raise InputError("a basket needs a model for each name; use price, with a market")
     if instrument.names == "rated":
         raise InputError("this needs a curve for each rating; use ratings.value, or price")
-    settings = Settings(engine, steps, scheme)
+    settings = Settings(engine, steps, scheme, precision)
     if instrument.is_default_free:
         model = dataclasses.replace(model, intensity=None, anchors=None)
     terms, weights = instrument.share(instrument.terms(model.date, model.currency))
@@ -76,7 +78,7 @@ def value(
         (plan,), under = plan_grids(claim.option, model.factors, settings), curves[route.option]
         shape = (lattice.exposure(claim.option, under), plan.steps, settings.scheme)
         fitted = call(lattice.fit_for, model.factors, under, plan.ends[0], static=shape)
-        total += call(lattice.premium, one.option, under, fitted)
+        total += call(lattice.premium, one.option, under, fitted, static=(precision,))
     return (1.0 if instrument.side == "buy" else -1.0) * instrument.notional * total
 
 

@@ -1,6 +1,6 @@
 """Backward induction, a whole slice of every leg at a time (the paper's 51 to 53)."""
 
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -12,6 +12,8 @@ from jaxcredit.lattice.fit import Lattice
 from jaxcredit.lattice.sweep import LARGE, Branches
 from jaxcredit.numerics.fusion import Packed
 
+Precision = Literal["float64", "float32"]
+
 
 class Payoff(NamedTuple):
     """Legs that are rolled back side by side. The first is the one being priced."""
@@ -21,8 +23,13 @@ class Payoff(NamedTuple):
     events: tuple[Occasions, ...]
 
 
-def rollback(lattice: Lattice, payoff: Payoff, *, adjoint: bool = True) -> Float[Array, ""]:
-    """Today's value of the first leg. Its derivatives go through the `adjoint` if that is set."""
+def rollback(
+    lattice: Lattice, payoff: Payoff, precision: Precision, *, adjoint: bool = True
+) -> Float[Array, ""]:
+    """Today's value of the first leg. Its derivatives go through the `adjoint` if that is set.
+
+    Only the slices take the `precision`: dates and curves need all of theirs.
+    """
     shape = lattice.geometry.grid.shape
     amounts, events = jax.tree.map(
         lambda x: x.reshape(*shape, *x.shape[1:]), (payoff.amounts, payoff.events)
@@ -32,8 +39,11 @@ def rollback(lattice: Lattice, payoff: Payoff, *, adjoint: bool = True) -> Float
         Packed.of(spans.passage(amounts), 2),
         tuple(Packed.of((event, spans), 2) for _, event in events),
     )
-    inputs = lattice.geometry.branches(), slices, tuple(active for active, _ in events)
-    return _value(*inputs) if adjoint else _roll(*inputs)[0]
+    branches, active = lattice.geometry.branches(), tuple(active for active, _ in events)
+    if precision == "float32":
+        branches, slices = jax.tree.map(lambda x: x.astype(precision), (branches, slices))
+    value = _value(branches, slices, active) if adjoint else _roll(branches, slices, active)[0]
+    return value.astype(amounts.dtype)
 
 
 def _roll(

@@ -22,7 +22,7 @@ _POWER = 8  # the kernel starts from (1 - u^2)^8 on [-1, 1]
 # In nodes. The kernel's Fourier transform is that of a Bessel function, and this puts its first
 # zero (12.79) at the frequency of the nodes, so their positions leave no trace in the price.
 _REACH = 12.7908 / (2 * np.pi)
-_TINY = 1e-18
+_TINY = {"float64": 1e-18, "float32": 1e-12}  # whose cube can still be inverted
 _SECOND = 1 / (2 * _POWER + 3)
 _FOURTH = 3 * _SECOND / (2 * _POWER + 5)
 
@@ -64,7 +64,7 @@ def positive_part(
     """
     # The slice is taken as one long row, which vectorises best. Its outermost nodes are left hard.
     down, right = gain.shape[1] * (gain.shape[0] > 1), int(gain.shape[1] > 1)
-    margin = down + right
+    margin, tiny = down + right, _TINY[gain.dtype.name]
     column = np.arange(margin, gain.size - margin) % gain.shape[1]
 
     def at(a: int, b: int) -> Array:
@@ -74,7 +74,7 @@ def positive_part(
     z, (x, y, xx, xy, yy) = at(0, 0), _derivatives(at)
     # Between frequent exercise dates z bends within a node or two, so the distance to the boundary
     # and the slope there come from a parabola along the gradient.
-    steepness = x**2 + y**2 + _TINY
+    steepness = x**2 + y**2 + tiny
     nxx, nxy, nyy = (product * (1 / steepness) for product in (x**2, x * y, y**2))
     squared_slope = steepness - 2 * z * (nxx * xx + 2 * nxy * xy + nyy * yy)
 
@@ -85,8 +85,8 @@ def positive_part(
         (steepness, squared_slope, variance, hiding)
     )
 
-    slope = jnp.sqrt(jnp.where(squared_slope > 0, squared_slope, 0.0) + _TINY)
-    squared_width = jnp.maximum(hiding, variance / _SECOND) + _TINY
+    slope = jnp.sqrt(jnp.where(squared_slope > 0, squared_slope, 0.0) + tiny)
+    squared_width = jnp.maximum(hiding, variance / _SECOND) + tiny
     inverse = 1 / jnp.sqrt(squared_width)
     u = 2 * z * inverse / (jnp.sqrt(steepness) + slope)
     inside = (jnp.abs(u) < 1) & (squared_slope > 0) & is_inner

@@ -16,8 +16,10 @@ from jaxcredit.engines.settings import Engine, Settings
 from jaxcredit.engines.single import curve_options
 from jaxcredit.instruments.base import TOO_MUCH_RECOVERED, Priced
 from jaxcredit.lattice.grid import Scheme
+from jaxcredit.lattice.rollback import Precision
 from jaxcredit.portfolio import pooled, quoted
 from jaxcredit.portfolio.book import Batch, Book
+from jaxcredit.portfolio.devices import DeviceChoice, using
 from jaxcredit.portfolio.exchanges import exchange_values
 from jaxcredit.portfolio.market import Market
 from jaxcredit.portfolio.models import Models
@@ -33,7 +35,7 @@ if TYPE_CHECKING:
 _IN_CACHE = 16_384  # trades whose results are worked out at once
 _AT_ONCE = 4096  # options whose lattices are kept at once
 _LEGS = Kernel(leg_value, 32, 16, "Pricing legs")
-FITS = Kernel(lattice.fit_for, 1, 64, "Fitting lattices")
+_FITS = Kernel(lattice.fit_for, 1, 64, "Fitting lattices")
 _OPTIONS = Kernel(lattice.premium, 1, 64, "Rolling back")
 
 
@@ -65,6 +67,11 @@ class Work(NamedTuple):
         """Run a kernel and report its progress."""
         return run(kernel, *arguments, options=options, progress=self.progress)
 
+    def roll(self, kernel: Kernel, part: "Lattices") -> Any:
+        """Fit the lattices, and run a kernel of an option, its curves, its fit and a precision."""
+        fits = Gather(self.run(_FITS, *part.inputs, options=part.options), part.lattice)
+        return self.run(kernel, *part.trades, fits, options=(self.settings.precision,))
+
 
 class Lattices(NamedTuple):
     """Some jobs with options, and the distinct lattices that they need."""
@@ -72,7 +79,7 @@ class Lattices(NamedTuple):
     jobs: np.ndarray
     trades: tuple[Gather, Gather]  # each job's option and curves
     lattice: np.ndarray  # each job's
-    inputs: tuple[Gather, Gather, Gather]  # of `FITS`, for each lattice
+    inputs: tuple[Gather, Gather, Gather]  # of `lattice.fit_for`, for each lattice
     options: tuple
 
 
@@ -83,15 +90,25 @@ def price(
     engine: Engine = "auto",
     steps: int | None = None,
     scheme: Scheme = "second_order",
+    precision: Precision = "float64",
+    device: DeviceChoice = "auto",
     progress: Progress | None = None,
 ) -> "pd.DataFrame":
     """One row of results per trade, in the order and with the index of `trades`.
 
     A trade that cannot be priced keeps its row, with the place and the cause in `error`.
-    `steps` is the number of lattice steps to each trade's horizon. `progress` is called with what
-    is being done, how many jobs are done and how many there are.
+    `steps` is the number of lattice steps to each trade's horizon, and `precision` that of the
+    rollbacks. `device` is `auto`, `cpu`, `gpu`, some of them as in `gpu:0,1`, or JAX's own devices.
+    `progress` is called with what is being done, how many jobs are done and how many there are.
     """
-    settings = Settings(engine, steps, scheme)
+    with using(device):
+        return price_book(trades, market, Settings(engine, steps, scheme, precision), progress)
+
+
+def price_book(
+    trades: "pd.DataFrame", market: Market, settings: Settings, progress: Progress | None = None
+) -> "pd.DataFrame":
+    """`price`, on the devices in use."""
     book = Book(trades, market)
     results = Results(book)
     for whole in book.batches():
@@ -145,19 +162,12 @@ def jobs_of(batch: Batch) -> Jobs:
     return Jobs(batch.contract[first], batch.member[first], of_trade)
 
 
-def job_values(
-    models: Models,
-    claim: Claim,
-    jobs: Jobs,
-    route: Route,
-    settings: Settings,
-    progress: Progress | None,
-) -> tuple[Floats, Floats]:
+def job_values(work: Work, claim: Claim, jobs: Jobs, route: Route) -> tuple[Floats, Floats]:
     """For each job, the value of each leg and what the option adds."""
-    work = Work(models, settings, progress)
     if route.by_formula:
-        curves, factors = work.curves(jobs.member, route.legs), models.family.parameters.factors
-        return exchange_values(claim, jobs.contract, jobs.member, curves, factors, progress)
+        curves = work.curves(jobs.member, route.legs)
+        factors = work.models.family.parameters.factors
+        return exchange_values(claim, jobs.contract, jobs.member, curves, factors, work.progress)
     legs, premium = np.zeros((len(jobs.member), len(claim.legs))), np.zeros(len(jobs.member))
     for k, leg in enumerate(claim.legs):
         curves = work.curves(jobs.member, route.legs)
@@ -166,8 +176,7 @@ def job_values(
         for part in shared_lattices(
             work, claim.option, jobs, work.curves(jobs.member, route.option)
         ):
-            fits = work.run(FITS, *part.inputs, options=part.options)
-            premium[part.jobs] = work.run(_OPTIONS, *part.trades, Gather(fits, part.lattice))
+            premium[part.jobs] = work.roll(_OPTIONS, part)
     return legs, premium
 
 
@@ -179,8 +188,8 @@ def _price_batch(
     results: Results,
     progress: Progress | None,
 ) -> None:
-    models, jobs = book.market._models[batch.family], jobs_of(batch)
-    legs, premium = job_values(models, batch.claim, jobs, route, settings, progress)
+    work, jobs = Work(book.market._models[batch.family], settings, progress), jobs_of(batch)
+    legs, premium = job_values(work, batch.claim, jobs, route)
     _record(book, batch, route, jobs.of_trade, legs, premium, results)
 
 

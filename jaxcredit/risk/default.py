@@ -11,7 +11,7 @@ from jaxcredit.engines.routes import Route
 from jaxcredit.engines.settings import Settings
 from jaxcredit.portfolio.book import Batch, Book
 from jaxcredit.portfolio.issuers import Family
-from jaxcredit.portfolio.pricing import job_values, jobs_of
+from jaxcredit.portfolio.pricing import Work, job_values, jobs_of
 
 
 def jump_to_default(
@@ -47,7 +47,7 @@ def _of_fixings(
     if np.any(ahead.amounts != fixings.amounts):
         jobs = jobs_of(batch)
         claim = Claim((), dataclasses.replace(option, fixings=(ahead,)))
-        premium = job_values(models, claim, jobs, route, settings, None)[1][jobs.of_trade]
+        premium = job_values(Work(models, settings, None), claim, jobs, route)[1][jobs.of_trade]
     if not fixings.reciprocal:
         return (_share_kept(option.leg, models.family, recovery) - 1) * premium
     discount = models.family.currency.discount(np.where(ahead.amounts != 0, ahead.times, 0.0))

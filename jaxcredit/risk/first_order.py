@@ -17,9 +17,10 @@ from jaxcredit.engines.black import leg_value
 from jaxcredit.engines.routes import Route
 from jaxcredit.lattice.fit import Fit
 from jaxcredit.lattice.grid import Scheme
+from jaxcredit.lattice.rollback import Precision
 from jaxcredit.models.model import Factors
 from jaxcredit.portfolio.book import Batch
-from jaxcredit.portfolio.pricing import FITS, Jobs, Work, shared_lattices
+from jaxcredit.portfolio.pricing import Jobs, Work, shared_lattices
 from jaxcredit.portfolio.runner import Gather, Kernel, take
 from jaxcredit.risk.curve_space import JACOBIANS, TANGENTS, Vector, as_vector, from_vector
 from jaxcredit.risk.labels import flatten, input_leaves, unflatten
@@ -41,10 +42,10 @@ def _leg_gradient(leg: Leg, curves: IssuerCurves) -> tuple[Array, Vector]:
 
 
 def _option_gradient(
-    option: Option, curves: IssuerCurves, fitted: Fit
+    option: Option, curves: IssuerCurves, fitted: Fit, precision: Precision
 ) -> tuple[Array, tuple[Vector, Fit]]:
     def premium(vector: Vector, fitted: Fit) -> Array:
-        return lattice.premium(option, from_vector(curves, vector), fitted)
+        return lattice.premium(option, from_vector(curves, vector), fitted, precision)
 
     return jax.value_and_grad(premium, (0, 1))(as_vector(curves), fitted)
 
@@ -56,12 +57,13 @@ def _option_tangent(
     ends: Array,
     by_curves: Vector,
     by_factors: Array,
+    precision: Precision,
     *options: Any,
 ) -> tuple[Array, Array]:
     def premium(vector: Vector, inputs: Array) -> Array:
         moved = from_vector(curves, vector)
         fitted = lattice.fit_for(unflatten(factors, inputs), moved, ends, *options)
-        return lattice.premium(option, moved, fitted, adjoint=False)
+        return lattice.premium(option, moved, fitted, precision, adjoint=False)
 
     return jax.jvp(premium, (as_vector(curves), _as_inputs(factors)), (by_curves, by_factors))
 
@@ -143,10 +145,7 @@ def _option_gradients(work: Work, option: Option, jobs: Jobs, method: str) -> tu
     size = flatten(work.models.family.parameters).shape[1]
     premium, found = np.zeros(len(jobs.member)), np.zeros((len(jobs.member), size))
     for part in shared_lattices(work, option, jobs, curves):
-        fits = work.run(FITS, *part.inputs, options=part.options)
-        premium[part.jobs], (direct, by_fits) = work.run(
-            _OPTIONS, *part.trades, Gather(fits, part.lattice)
-        )
+        premium[part.jobs], (direct, by_fits) = work.roll(_OPTIONS, part)
 
         sets = [
             each[k : k + _GROUP]
@@ -180,13 +179,14 @@ def _option_tangents(work: Work, option: Option, jobs: Jobs, method: str) -> tup
     premium, found = np.zeros(len(jobs.member)), np.zeros((len(jobs.member), size))
     for part in shared_lattices(work, option, jobs, work.curves(jobs.member, method)):
         factors, _, ends = (Gather(tree, rows[part.lattice]) for tree, rows in part.inputs)
+        options = work.settings.precision, *part.options
         for k, column in enumerate(work.inputs or ()):
             moves = (
                 Gather(jacobians[..., k], jobs.member[part.jobs]),
                 Gather(by_factors, np.full(len(part.jobs), column)),
             )
             premium[part.jobs], found[part.jobs, column] = work.run(
-                _TANGENTS, *part.trades, factors, ends, *moves, options=part.options
+                _TANGENTS, *part.trades, factors, ends, *moves, options=options
             )
     return premium, found
 

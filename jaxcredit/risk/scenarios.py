@@ -10,10 +10,12 @@ from jaxcredit.dates.days import Floats
 from jaxcredit.engines.routes import Route
 from jaxcredit.engines.settings import Engine, Settings
 from jaxcredit.lattice.grid import Scheme
+from jaxcredit.lattice.rollback import Precision
 from jaxcredit.portfolio.book import Batch, Book
+from jaxcredit.portfolio.devices import DeviceChoice, using
 from jaxcredit.portfolio.market import Market
 from jaxcredit.portfolio.models import Models
-from jaxcredit.portfolio.pricing import job_values, jobs_of, route_batch
+from jaxcredit.portfolio.pricing import Work, job_values, jobs_of, route_batch
 from jaxcredit.portfolio.results import NO_FINITE_VALUE, text_column
 from jaxcredit.portfolio.runner import Progress
 from jaxcredit.risk.pool_scenarios import held_pools, revalue_pools
@@ -36,6 +38,8 @@ def scenarios(
     engine: Engine = "auto",
     steps: int | None = None,
     scheme: Scheme = "second_order",
+    precision: Precision = "float64",
+    device: DeviceChoice = "auto",
     progress: Progress | None = None,
 ) -> "pd.DataFrame":
     """One row per scenario and trade, with its `pv` in the shifted market and its `pnl`.
@@ -45,8 +49,9 @@ def scenarios(
     date to the next is a scenario. A bad row of `shifts` raises `InputError`. A trade that has no
     value in a scenario keeps its row, with the cause in `error`. The options are those of `price`.
     """
-    settings = Settings(engine, steps, scheme)
-    return revalue(trades, market, parse_shifts(shifts, market), settings, progress)
+    settings = Settings(engine, steps, scheme, precision)
+    with using(device):
+        return revalue(trades, market, parse_shifts(shifts, market), settings, progress)
 
 
 def revalue(
@@ -161,6 +166,6 @@ def _pv(
     progress: Progress | None,
 ) -> Floats:
     jobs = jobs_of(batch)
-    legs, premium = job_values(models, batch.claim, jobs, route, settings, progress)
+    legs, premium = job_values(Work(models, settings, progress), batch.claim, jobs, route)
     value = np.einsum("tl,tl->t", legs[jobs.of_trade], batch.weights) + premium[jobs.of_trade]
     return book.sign[batch.rows] * book.notional[batch.rows] * value + 0.0

@@ -10,7 +10,9 @@ from jaxcredit.engines.routes import Route
 from jaxcredit.engines.settings import Engine, Settings
 from jaxcredit.errors import InputError
 from jaxcredit.lattice.grid import Scheme
+from jaxcredit.lattice.rollback import Precision
 from jaxcredit.portfolio.book import Batch, Book
+from jaxcredit.portfolio.devices import DeviceChoice, using
 from jaxcredit.portfolio.market import Market
 from jaxcredit.portfolio.pricing import Work, job_values, jobs_of, route_batch
 from jaxcredit.portfolio.results import NO_FINITE_VALUE
@@ -53,6 +55,8 @@ def sensitivities(
     engine: Engine = "auto",
     steps: int | None = None,
     scheme: Scheme = "second_order",
+    precision: Precision = "float64",
+    device: DeviceChoice = "auto",
     progress: Progress | None = None,
 ) -> "pd.DataFrame":
     """One row per trade and input that it depends on, in the order of the trades.
@@ -61,7 +65,18 @@ def sensitivities(
     `factors` picks some of the factors. A trade that cannot be priced has one row, with its
     `error`. The other keywords are those of `price`.
     """
-    wanted, settings = _chosen(factors), Settings(engine, steps, scheme)
+    wanted, settings = _chosen(factors), Settings(engine, steps, scheme, precision)
+    with using(device):
+        return _measure_book(trades, market, wanted, settings, progress)
+
+
+def _measure_book(
+    trades: "pd.DataFrame",
+    market: Market,
+    wanted: set[str],
+    settings: Settings,
+    progress: Progress | None,
+) -> "pd.DataFrame":
     book = Book(trades, market)
     rows, named = RiskRows(book, FACTORS), {}
     for whole in book.batches():
@@ -103,9 +118,7 @@ def _measure(
     if batch.kind.is_default_free:
         wanted = wanted - {"credit_gamma", "jump_to_default"}
     if wanted.isdisjoint(ALL_INPUTS):
-        legs, premium = (
-            x[jobs.of_trade] for x in job_values(work.models, batch.claim, jobs, route, *work[1:3])
-        )
+        legs, premium = (x[jobs.of_trade] for x in job_values(work, batch.claim, jobs, route))
     else:
         if wanted.isdisjoint({"rate", "credit"}):
             work = work._replace(

@@ -17,7 +17,7 @@ from jaxcredit.engines.settings import Settings
 from jaxcredit.numerics.steps import FOREVER
 from jaxcredit.portfolio.book import Batch, Book
 from jaxcredit.portfolio.market import Market
-from jaxcredit.portfolio.pricing import Jobs, job_values, jobs_of
+from jaxcredit.portfolio.pricing import Jobs, Work, job_values, jobs_of
 
 _NEXT_DAY: WeakKeyDictionary[Market, Market] = WeakKeyDictionary()
 
@@ -48,9 +48,8 @@ def theta(
         chosen = np.flatnonzero(sound[of_job])
         if chosen.size:
             own = Jobs(jobs.contract[chosen], member[of_job[chosen]], np.arange(chosen.size))
-            later_legs[chosen], later_premium[chosen] = job_values(
-                models, claim, own, route, settings, None
-            )
+            work = Work(models, settings, None)
+            later_legs[chosen], later_premium[chosen] = job_values(work, claim, own, route)
     later_legs += _interest(book, batch)[jobs.contract]
     change = np.einsum("tl,tl->t", later_legs[jobs.of_trade] - legs, batch.weights)
     return change + later_premium[jobs.of_trade] - premium
