@@ -10,7 +10,7 @@ from jaxcredit.lattice.adjoint import Slice, Trace, gradient, roll
 from jaxcredit.lattice.events import Occasions
 from jaxcredit.lattice.fit import Lattice
 from jaxcredit.lattice.sweep import LARGE, Branches
-from jaxcredit.numerics.fusion import Packed
+from jaxcredit.numerics.fusion import Packed, stored
 
 Precision = Literal["float64", "float32"]
 
@@ -34,7 +34,7 @@ def rollback(
     amounts, events = jax.tree.map(
         lambda x: x.reshape(*shape, *x.shape[1:]), (payoff.amounts, payoff.events)
     )
-    spans = lattice.spans(payoff.loss)
+    spans = stored(lattice.spans(payoff.loss))
     slices = Slice(
         Packed.of(spans.passage(amounts), 2),
         tuple(Packed.of((event, spans), 2) for _, event in events),

@@ -10,8 +10,8 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
 FOREVER = 1e6  # years; a finite stand-in for infinity, which would put NaN in derivatives
-# Up to this length, comparing or multiplying all pairs is faster than a search or a scan.
-_SHORT = 256
+# Up to these lengths, working on all pairs is faster than a search, and than a scan.
+_FEW, _SHORT = 64, 256
 
 
 class Steps(eqx.Module):
@@ -58,21 +58,23 @@ class Steps(eqx.Module):
         t = jnp.asarray(t)
         if self.is_constant:
             return self.values[0] * t
-        if self.values.size <= _SHORT:
+        if self.values.size <= _FEW:
             return jnp.matmul(
                 jnp.clip(t[..., None] - starts, 0.0, ends - starts),
                 self.values,
                 precision="highest",
             )
         k = position(self.breaks, t)
-        return running_sum(self.values * (ends - starts))[k] + self.values[k] * (t - starts[k])
+        values = jnp.asarray(self.values)
+        return running_sum(values * (ends - starts))[k] + values[k] * (t - starts[k])
 
 
 def position(breaks: Float[Array, " breaks"], t: ArrayLike) -> Array:
     """How many of the sorted `breaks` are at or before `t`."""
-    if breaks.shape[-1] > _SHORT:
-        return jnp.searchsorted(breaks, jnp.asarray(t), side="right")
-    return jnp.sum(breaks <= jnp.asarray(t)[..., None], axis=-1, dtype=jnp.int32)
+    t = jnp.asarray(t)
+    if breaks.size > _FEW:
+        return jnp.searchsorted(breaks, t, side="right")
+    return jnp.sum(breaks[:, None] <= t.ravel(), axis=0, dtype=jnp.int32).reshape(t.shape)
 
 
 def running_sum(terms: Float[Array, "*rows terms"]) -> Float[Array, "*rows terms+1"]:
