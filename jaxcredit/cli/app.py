@@ -7,6 +7,7 @@ from typing import Annotated
 
 import typer
 
+from jaxcredit.cli.benchmark import benchmark
 from jaxcredit.cli.calibrate import calibrate
 from jaxcredit.cli.curves import curves
 from jaxcredit.cli.demo import demo
@@ -18,7 +19,7 @@ from jaxcredit.cli.price import price
 from jaxcredit.cli.risk import risk
 from jaxcredit.cli.scenarios import scenarios
 
-COMMANDS = (demo, price, risk, scenarios, calibrate, curves, loss, kmv, info)
+COMMANDS = (demo, price, risk, scenarios, calibrate, curves, loss, kmv, info, benchmark)
 
 app = typer.Typer(
     add_completion=False,

@@ -29,7 +29,7 @@ def demo(
         _copy_inputs(out)
         trades, market = (shlex.quote(str(out / name)) for name in ("trades.csv", "market"))
         tell(f"Wrote the inputs. To price them: jaxcredit price {trades} --market {market}")
-    tell("Pricing the example book. Nearly all of the wait is JAX compiling.")
+    tell("Pricing the example book. The first run compiles, and keeps its kernels for later ones.")
     price(EXAMPLES / "trades.csv", EXAMPLES / "market")
 
 

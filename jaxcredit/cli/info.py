@@ -8,7 +8,7 @@ import jax
 
 from jaxcredit.cli import options
 from jaxcredit.portfolio import cache
-from jaxcredit.portfolio.devices import hardware
+from jaxcredit.portfolio.devices import Hardware, hardware
 
 
 def info(
@@ -16,20 +16,17 @@ def info(
 ) -> None:
     """Say which devices, precision and cache a run will use."""
     machine = hardware(device)
-    kinds = Counter(each.device_kind for each in machine.devices)
     chunks = "side by side" if machine.stacked else "one after another on each device"
     if machine.memory:
         chunks += f", in up to {machine.memory / 1e9:.1f} GB on each device"
     floats = "float64"
-    if not jax.config.values["jax_enable_x64"]:
-        floats = "float32 throughout, since JAX_ENABLE_X64 is off; expect errors and failed rows"
-    elif precision == "float32":
+    if precision == "float32":
         floats = "float32 for rollbacks; float64 for curves, fits and legs"
     lines = {
         "jaxcredit": version("jaxcredit"),
         "python": platform.python_version(),
         "jax": jax.__version__,
-        "devices": ", ".join(f"{count} x {kind}" for kind, count in kinds.items()),
+        "devices": describe(machine),
         "trades": chunks,
         "precision": floats,
         "cache": _cache(),
@@ -37,6 +34,12 @@ def info(
     }
     for name, value in lines.items():
         print(f"{name:<11}{value}")
+
+
+def describe(machine: Hardware) -> str:
+    """How many devices there are of each kind."""
+    kinds = Counter(each.device_kind for each in machine.devices)
+    return ", ".join(f"{count} x {kind}" for kind, count in kinds.items())
 
 
 def _cache() -> str:

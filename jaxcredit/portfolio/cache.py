@@ -27,7 +27,7 @@ _IMPORTED = time.time()
 def location() -> Path | None:
     """The folder that `JAXCREDIT_CACHE` names, or else the user's; `off` gives none."""
     if named := os.environ.get("JAXCREDIT_CACHE"):
-        return None if named.lower() == "off" else Path(named)
+        return None if named.lower() == "off" else Path(os.path.expanduser(named))
     usual = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA")
     with suppress(RuntimeError):  # there may be no home
         return Path(usual or Path.home() / ".cache") / "jaxcredit"
@@ -43,7 +43,7 @@ def refusal() -> str:
         status = folder.stat()
     except OSError as error:
         return f"its folder cannot be made: {error.strerror}"
-    if hasattr(os, "getuid") and (status.st_uid != os.getuid() or status.st_mode & 0o022):
+    if not _is_private(status):
         return "others can write to its folder"
     return "" if _installation() else "the package's files have changed since it was imported"
 
@@ -51,18 +51,19 @@ def refusal() -> str:
 def entries() -> list[tuple[Path, os.stat_result]]:
     """What is kept, the most recently used first."""
     found, folder = [], location()
-    for path in folder.glob(f"*{_SUFFIX}") if folder else ():
-        with suppress(OSError):
-            found.append((path, path.stat()))
+    with suppress(OSError):
+        for path in folder.glob(f"*{_SUFFIX}") if folder else ():
+            with suppress(OSError):
+                found.append((path, path.stat()))
     return sorted(found, key=lambda entry: -entry[1].st_mtime)
 
 
 def load(key: bytes) -> bytes | None:
     """What was saved under `key`, if it is there and whole."""
     if path := _path(key):
-        with suppress(OSError):
-            stored = path.read_bytes()
-            if stored[:32] == _seal(path, stored[32:]):
+        with suppress(OSError), path.open("rb") as file:
+            stored = file.read()
+            if _is_private(os.fstat(file.fileno())) and stored[:32] == _seal(path, stored[32:]):
                 with suppress(OSError):
                     os.utime(path)
                 return stored[32:]
@@ -71,19 +72,26 @@ def load(key: bytes) -> bytes | None:
 
 def save(key: bytes, content: bytes) -> None:
     """Keep `content` if that is possible, and drop the oldest entries beyond the limit."""
-    if path := _path(key):
+    # A module imported since the digest was taken may have been edited in between.
+    if (path := _path(key)) and _digest() == _installation():
         with suppress(OSError):
             # A draft that a crash leaves behind has the suffix too, so it is dropped in its turn.
             handle, draft = tempfile.mkstemp(_SUFFIX, dir=path.parent)
             with os.fdopen(handle, "wb") as file:
                 file.write(_seal(path, content) + content)
             os.replace(draft, path)
-        with suppress(OSError):
-            total = 0
-            for entry, status in entries():
-                total += status.st_size
-                if total > LIMIT:
+        total = 0
+        for entry, status in entries():
+            total += status.st_size
+            if total > LIMIT:
+                with suppress(OSError):  # another process may have dropped it
                     entry.unlink()
+
+
+def _is_private(status: os.stat_result) -> bool:
+    return not hasattr(os, "getuid") or (
+        status.st_uid == os.getuid() and not status.st_mode & 0o022
+    )
 
 
 def _seal(path: Path, content: bytes) -> bytes:
@@ -99,6 +107,10 @@ def _path(key: bytes) -> Path | None:
 
 @cache
 def _installation() -> bytes:
+    return _digest()
+
+
+def _digest() -> bytes:
     """A digest of all that a kernel's code depends on, or nothing if the source has since moved."""
     versions = [each.__version__ for each in (jax, jaxlib, equinox, np)]
     described = sys.version, versions, os.environ.get("XLA_FLAGS"), _processor()

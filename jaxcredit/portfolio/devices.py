@@ -42,6 +42,11 @@ def split_cpu() -> None:
 
 def hardware(device: DeviceChoice | Hardware = "auto") -> Hardware:
     """The devices that a choice names. `auto` is those in use, or else all of JAX's default."""
+    if not jax.config.values["jax_enable_x64"]:
+        raise InputError(
+            "JAX's 64-bit floats are off, and curves need them: unset JAX_ENABLE_X64. "
+            "To roll back in 32 bits, choose the precision float32"
+        )
     if isinstance(device, Hardware):
         return device
     if isinstance(device, str) and device == "auto" and (chosen := _CHOSEN.get()):

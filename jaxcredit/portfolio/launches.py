@@ -17,7 +17,14 @@ from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from jaxcredit.numerics.fusion import compiler_options
 from jaxcredit.portfolio import cache
 
-_SETTINGS = ("jax_enable_x64", "jax_disable_most_optimizations", "jax_default_matmul_precision")
+_SETTINGS = (
+    "jax_disable_most_optimizations",
+    "jax_default_matmul_precision",
+    "jax_default_prng_impl",
+    "jax_threefry_partitionable",
+)
+# The cache's key covers the code of these packages, and of no other.
+_COVERED = ("jaxcredit", "jax", "jaxlib", "equinox", "numpy", "builtins", "copyreg", "functools")
 _COMPILED: dict[Hashable, Any] = {}
 
 
@@ -58,18 +65,33 @@ def compiled(
     described = options, structure, shapes, tuple(jax.config.values[name] for name in _SETTINGS)
     if (key := (kernel, devices, described)) not in _COMPILED:
         kinds = [(each.id, each.device_kind, each.client.platform_version) for each in devices]
-        name = _spelled((kernel.name, kernel.width, kernel.blocks, kinds, described))
+        name = None
+        if _is_covered(kernel.function):
+            name = _spelled((kernel.name, kernel.width, kernel.blocks, kinds, described))
         found = _loaded(name, devices, arguments)
         _COMPILED[key] = found or _made(name, kernel, options, devices, arguments)
     return _COMPILED[key]
 
 
+def _is_covered(thing: Any) -> bool:
+    return str(getattr(thing, "__module__", type(thing).__module__)).split(".")[0] in _COVERED
+
+
+class _Speller(pickle.Pickler):
+    """A function is pickled by its name, which stays the same when a user edits its body."""
+
+    def reducer_override(self, obj: Any) -> Any:
+        if not _is_covered(obj):
+            raise pickle.PicklingError
+        return NotImplemented
+
+
 def _spelled(key: Any) -> bytes | None:
     """The same bytes for an equal key in any process, if it has a spelling."""
     file = io.BytesIO()
-    pickler = pickle.Pickler(file)
+    pickler = _Speller(file)
     pickler.fast = True  # or the bytes would depend on which equal objects are identical
-    with suppress(pickle.PicklingError, AttributeError, TypeError):
+    with suppress(pickle.PicklingError, AttributeError, TypeError, ValueError):
         pickler.dump(key)
         return file.getvalue()
     return None
