@@ -64,7 +64,8 @@ def benchmark(
         passed &= good
         print(
             f"{name:<10}{case.trades:>11,}{max(first - second, 0):>9.1f} s{second:>9.2f} s"
-            f"{case.trades / second:>12,.0f}  {'ok' if good else 'FAILED'}: {error:.2g}{case.check}",
+            f"{case.trades / second:>12,.0f}  "
+            f"{'ok' if good else 'FAILED'}: {error:.2g}{case.check}",
             flush=True,
         )
     if not passed:

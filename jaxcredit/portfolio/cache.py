@@ -77,9 +77,12 @@ def save(key: bytes, content: bytes) -> None:
         with suppress(OSError):
             # A draft that a crash leaves behind has the suffix too, so it is dropped in its turn.
             handle, draft = tempfile.mkstemp(_SUFFIX, dir=path.parent)
-            with os.fdopen(handle, "wb") as file:
-                file.write(_seal(path, content) + content)
-            os.replace(draft, path)
+            try:
+                with os.fdopen(handle, "wb") as file:
+                    file.write(_seal(path, content) + content)
+                os.replace(draft, path)
+            finally:
+                Path(draft).unlink(missing_ok=True)
         total = 0
         for entry, status in entries():
             total += status.st_size

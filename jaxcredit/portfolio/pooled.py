@@ -19,7 +19,7 @@ from jaxcredit.tables.grouping import Rows, distinct_rows, groups
 
 _SAMPLES = Kernel(sample, 8, 16, "Sampling curves")
 _POOLS = Kernel(pool_curves, 1, 16, "Joining names")
-_LEGS = Kernel(leg_value, 8, 16, "Pricing legs")
+_LEGS = Kernel(leg_value, 8, 16, "Pricing pools")
 AT_ONCE = 16_384  # names of pools whose samples are in memory at once
 # The first piece is an instant, for a default now. Dependent defaults bunch in the next ones.
 _EARLY = (0.0, 1e-9, *(2.0**-k for k in range(3, 9)))
