@@ -1,66 +1,67 @@
-"""2,000 two-factor Bermudan callables through `jc.price`, beside QuantLib at the same error."""
+"""Two-factor Bermudan callables through `jc.price`, beside QuantLib and a plain C loop.
+
+`python -m benchmarks.callables [TRADES]`
+"""
+
+import json
+import sys
+from pathlib import Path
 
 import numpy as np
 import QuantLib as ql
 
-import jaxcredit as jc
-from benchmarks import books, peers
-from benchmarks.timing import first_and_best, timed, use_cores
+from benchmarks import books, contest, peers, yardstick
+from benchmarks.timing import use_cores
 
-TOLERANCE = 0.1  # bp of notional, on every trade of the sample
-SAMPLE = 4
-GRIDS = [(t, n, n) for n in (40, 50, 60, 80, 100, 130) for t in (25, 50, 100)]
+NODES = (40, 50, 60, 70, 80, 90, 100, 130)
+LIMITS = Path(__file__).with_name("limits.json")  # delete it to have it worked out again
 
 
-def main():
+def main(count=2000):
     use_cores(1)
     issuers = books.callable_issuers()
-    trades = books.callable_trades(issuers)
-    sample = list(zip(trades.head(SAMPLE).itertuples(), issuers.itertuples(), strict=False))
-    exact = np.array([peers.converged_call_value(*pair) for pair in sample])
+    trades = books.callable_trades(issuers, count)
+    # The sample is the same at any size.
+    trades.iloc[: contest.SAMPLE] = books.callable_trades(issuers)[: contest.SAMPLE]
+    sample = list(zip(trades[: contest.SAMPLE].itertuples(), issuers.itertuples(), strict=False))
+    exact = limits(sample)
 
-    def error(values):
-        return 1e4 * np.abs(np.asarray(values) - exact).max()
+    def differences(size, k):
+        return peers.g2_call_value(*sample[k], size)
 
-    peer = fastest_finite_differences(sample, error)
-    curve, model = peers.g2_model(sample[0][1])
-    seconds, value = timed(
-        lambda: peers.call_value(sample[0][0], curve, ql.TreeSwaptionEngine(model, 100))
+    def tree(steps, k):
+        curve, model = peers.g2_model(sample[k][1])
+        return peers.call_value(sample[k][0], curve, ql.TreeSwaptionEngine(model, steps))
+
+    peer = min(
+        contest.cheapest("QuantLib G2 tree", (50, 100, 150), tree, exact),
+        *(
+            contest.cheapest("QuantLib FdG2", [(times, n, n) for n in NODES], differences, exact)
+            for times in (25, 50)
+        ),
     )
-    print(
-        f"QuantLib G2 tree, 100 steps: {seconds:.2f} s a trade, "
-        f"error {1e4 * abs(value - exact[0]):.2f} bp"
-    )
-
-    for steps in (None, 80, 64):
-        # A new market each time, so that its bootstrap and fit are timed too.
-        compiling, seconds, prices = first_and_best(
-            lambda steps=steps: jc.price(trades, books.callable_market(issuers), steps=steps)
-        )
-        gap, each = error(-prices.option_value[:SAMPLE]), seconds / len(trades)
-        verdict = (
-            f"{peer / each:,.0f} times QuantLib" if gap <= TOLERANCE else "too coarse to compare"
-        )
+    loop = yardstick.compiled()
+    for steps, each in contest.ours(
+        trades, lambda: books.callable_market(issuers), exact, peer, "QuantLib"
+    ):
+        seconds, values = yardstick.call_values(loop, trades[:500], issuers, steps)
         print(
-            f"jaxcredit, steps={steps}: {each * 1e3:.3f} ms a trade, error {gap:.3f} bp, "
-            f"{verdict} (compiling {compiling:.0f} s)"
+            f"  C loop on the same nodes: {1e3 * seconds:.3f} ms a trade, error "
+            f"{contest.error(values, exact):.3f} bp; we take {each / seconds:.1f} times as long"
         )
 
 
-def fastest_finite_differences(sample, error):
-    """Seconds per trade on the cheapest grid that meets the tolerance."""
-    for size in sorted(GRIDS, key=np.prod):
-        seconds, values = timed(
-            lambda size=size: [peers.g2_call_value(*pair, size) for pair in sample]
-        )
-        print(
-            f"QuantLib FdG2 {size}: {seconds / SAMPLE:.2f} s a trade, error {error(values):.3f} bp",
-            flush=True,
-        )
-        if error(values) <= TOLERANCE:
-            return seconds / SAMPLE
-    raise SystemExit("No grid met the tolerance.")
+def limits(sample):
+    """The limit of QuantLib's finite differences, which takes a minute and so is kept."""
+    kept = json.loads(LIMITS.read_text()) if LIMITS.exists() else {}
+    found = {}
+    for trade, issuer in sample:
+        key = " ".join(map(str, (*trade[4:], *issuer[2:], books.RATE, books.RATE_DYNAMICS)))
+        found[key] = kept.get(key) or peers.converged_call_value(trade, issuer)
+    if found != kept:
+        LIMITS.write_text(json.dumps(found, indent=1) + "\n")
+    return np.array(list(found.values()))
 
 
 if __name__ == "__main__":
-    main()
+    main(*map(int, sys.argv[1:]))

@@ -2,6 +2,7 @@
 
 import datetime
 
+import numpy as np
 import QuantLib as ql
 
 from benchmarks.books import RATE, RATE_DYNAMICS, TODAY
@@ -44,6 +45,13 @@ def call_value(trade, curve, engine, frequency=2):
     swaption = ql.Swaption(swap, ql.BermudanExercise(list(schedule)[:-1]))
     swaption.setPricingEngine(engine)
     return swaption.NPV()
+
+
+def coupon_times(trade):
+    """The years to each coupon to come of a generated callable, and to its first call."""
+    start, today = date(trade.start), date(TODAY)
+    days = np.array([start + ql.Period(6 * k, ql.Months) - today for k in range(1, 21)])
+    return days[days > 0] / 365, (date(trade.calls.split(":")[0]) - today) / 365
 
 
 def g2_call_value(trade, issuer, size, frequency=2):

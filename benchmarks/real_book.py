@@ -1,4 +1,7 @@
-"""A book's time, and its move at four times the steps: `python -m benchmarks.real_book DIR`."""
+"""A book's time, and its moves with more steps and in float32.
+
+`python -m benchmarks.real_book DIR`
+"""
 
 import sys
 from pathlib import Path
@@ -23,10 +26,17 @@ def main(folder):
         f"First-order risk: {risk:.0f} s, {risk / seconds:.1f} times pricing "
         f"(compiling {compiling:.0f} s)"
     )
-    fine = jc.price(trades, jc.read_market(folder / "market"), steps=1024)
-    moves = 1e4 * ((prices.pv - fine.pv) / trades.notional).abs()
-    print("Largest move at 1,024 steps, in bp of notional:")
-    print(moves.groupby([prices.type, prices.option_value.notna().rename("option")]).max().round(3))
+    kind = prices.type.where(prices.option_value.isna(), prices.type + ", with an option")
+    if "exercise" in trades:
+        kind += (", " + trades.exercise).fillna("")
+    for name, options in (
+        ("in float32", {"precision": "float32"}),
+        ("at 1,024 steps", {"steps": 1024}),
+    ):
+        other = jc.price(trades, jc.read_market(folder / "market"), **options)
+        moves = 1e4 * ((prices.pv - other.pv) / trades.notional).abs()
+        print(f"Largest move {name}, in bp of notional:")
+        print(moves.groupby(kind).max(skipna=False).round(4).to_string(), flush=True)
 
 
 if __name__ == "__main__":

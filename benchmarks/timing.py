@@ -1,13 +1,21 @@
 """What the benchmarks share."""
 
 import os
+import sys
 import time
 
 
 def use_cores(count=1):
-    """Keep this process, and those it starts, to some cores. Call it before JAX runs anything."""
-    if hasattr(os, "sched_setaffinity"):
-        os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[-count:])
+    """Start this program again on some cores alone, if it has more. Call it first.
+
+    Importing `jaxcredit` has by then made a device for each core, and other libraries a thread.
+    """
+    if not hasattr(os, "sched_setaffinity"):
+        return
+    cores = sorted(os.sched_getaffinity(0))
+    if os.environ.pop("JAX_NUM_CPU_DEVICES", None) or len(cores) > count:
+        os.sched_setaffinity(0, cores[-count:])
+        os.execv(sys.executable, [sys.executable, *sys.orig_argv[1:]])
 
 
 def timed(function, repeats=1):
