@@ -46,7 +46,7 @@ def failing_with(monkeypatch, error):
     def fail(*args, **options):
         raise error
 
-    monkeypatch.setattr(pricing, "price", fail)
+    monkeypatch.setattr(pricing, "price_book", fail)
 
 
 def test_demo_prices_the_core_trade_types_and_writes_its_inputs():
@@ -75,10 +75,10 @@ def test_price_writes_what_the_library_returns(desk, name):
 
 
 def test_flags_reach_the_pricer(monkeypatch):
-    seen, prices = {}, expected()
-    monkeypatch.setattr(pricing, "price", lambda *args, **options: seen.update(options) or prices)
+    seen, prices = [], expected()
+    monkeypatch.setattr(pricing, "price_book", lambda *given: seen.append(given[2]) or prices)
     assert run(f"{PRICE} --engine lattice --steps 12 --scheme paper").exit_code == 0
-    assert (seen["engine"], seen["steps"], seen["scheme"]) == ("lattice", 12, "paper")
+    assert [(x.engine, x.steps, x.scheme) for x in seen] == [("lattice", 12, "paper")]
 
 
 @pytest.mark.parametrize("columns", [50, 80])

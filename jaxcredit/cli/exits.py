@@ -2,14 +2,19 @@
 
 import functools
 import os
+import signal
 import sys
-from collections.abc import Callable
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import typer
 
 from jaxcredit.cli.terminal import tell
 from jaxcredit.errors import InputError
+from jaxcredit.tables.grouping import hashes
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -18,19 +23,46 @@ SOME_FAILED, NOTHING_DONE, INTERRUPTED, PIPE_CLOSED = 1, 2, 130, 141
 _SHOWN = 10
 
 
+class _Signalled(KeyboardInterrupt):
+    """The process was asked to end by this signal."""
+
+
+@contextmanager
+def _unwinding() -> Iterator[None]:
+    """Let a request to end unwind the stack as Ctrl-C does, so that drafts are removed."""
+
+    def stop(number: int, _: Any) -> None:
+        raise _Signalled(number)
+
+    numbers = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
+    is_main = threading.current_thread() is threading.main_thread()
+    caught = [each for each in numbers if is_main and signal.getsignal(each) == signal.SIG_DFL]
+    for each in caught:
+        signal.signal(each, stop)
+    try:
+        yield
+    finally:
+        for each in caught:
+            signal.signal(each, signal.SIG_DFL)
+
+
 def guarded(command: Callable[..., None]) -> Callable[..., None]:
     """The command, with each way that it can fail turned into a message and an exit code."""
 
     @functools.wraps(command)
     def run(**options: Any) -> None:
         try:
-            return command(**options)
+            with _unwinding():
+                return command(**options)
         except typer.Exit:
             raise
         except BrokenPipeError:
             # Python flushes standard output as it exits, which would fail again.
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
             raise typer.Exit(PIPE_CLOSED) from None
+        except _Signalled as stop:
+            tell("Terminated.")
+            raise typer.Exit(128 + stop.args[0]) from None
         except KeyboardInterrupt:
             tell("Interrupted.")
             raise typer.Exit(INTERRUPTED) from None
@@ -48,15 +80,37 @@ def guarded(command: Callable[..., None]) -> Callable[..., None]:
     return run
 
 
+class Failures:
+    """A summary of a column of errors that comes in pieces."""
+
+    def __init__(self) -> None:
+        self._rows = self._failed = 0
+        self._first: list[str] = []
+        self._hashes: list[np.ndarray] = []  # of the distinct errors of each piece
+
+    def add(self, errors: "pd.Series") -> None:
+        """Count a piece, in which a sound row has empty text."""
+        failed = errors[errors != ""]
+        self._rows, self._failed = self._rows + len(errors), self._failed + len(failed)
+        if not failed.empty:
+            distinct = failed.drop_duplicates().astype("str")
+            self._first = list(dict.fromkeys([*self._first, *distinct.iloc[:_SHOWN]]))[:_SHOWN]
+            self._hashes.append(hashes(distinct))
+
+    def exit_if_any(self, noun: str, file: str = "the -o file") -> None:
+        """Summarise the errors on standard error, and exit with 1 if there are any."""
+        if not self._failed:
+            return
+        tell(f"{self._failed:,} of {self._rows:,} {noun} failed:")
+        for error in self._first:
+            tell(f"  {error}")
+        if (more := np.unique(np.concatenate(self._hashes)).size - _SHOWN) > 0:
+            tell(f"  and {more:,} more; see the error column of {file}")
+        raise typer.Exit(SOME_FAILED)
+
+
 def exit_if_failed(errors: "pd.Series", noun: str, file: str = "the -o file") -> None:
-    """Summarise a column of errors on standard error, and exit with 1 if there are any."""
-    failed = errors[errors != ""]
-    if failed.empty:
-        return
-    tell(f"{len(failed):,} of {len(errors):,} {noun} failed:")
-    distinct = failed.drop_duplicates()
-    for error in distinct.iloc[:_SHOWN]:
-        tell(f"  {error}")
-    if len(distinct) > _SHOWN:
-        tell(f"  and {len(distinct) - _SHOWN:,} more; see the error column of {file}")
-    raise typer.Exit(SOME_FAILED)
+    """`Failures.exit_if_any`, for a whole column."""
+    failures = Failures()
+    failures.add(errors)
+    failures.exit_if_any(noun, file)

@@ -42,6 +42,13 @@ PrecisionOption = Annotated[
 DeviceOption = Annotated[
     str, typer.Option(metavar="D", help="auto, cpu or gpu, or some of them as in gpu:0,1.")
 ]
+SchedulerOption = Annotated[
+    str | None,
+    typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler, such as tcp://host:8786."),
+]
+PieceOption = Annotated[
+    int, typer.Option(min=1, max=10**9, metavar="N", help="The most trades in memory at once.")
+]
 
 
 def market_files(market: Path) -> list[Path]:

@@ -1,18 +1,13 @@
 """`jaxcredit price`."""
 
-from typing import TYPE_CHECKING
-
 from jaxcredit.cli import options
-from jaxcredit.cli.exits import exit_if_failed
-from jaxcredit.cli.progress import reporting
-from jaxcredit.cli.terminal import Column, show, tell
-from jaxcredit.io.files import read_market, read_trades
-from jaxcredit.io.writer import check_output, write_table
-from jaxcredit.portfolio import pricing
-from jaxcredit.portfolio.devices import using
-
-if TYPE_CHECKING:
-    import pandas as pd
+from jaxcredit.cli.books import PIECE, Stream
+from jaxcredit.cli.exits import Failures
+from jaxcredit.cli.terminal import Column, Ends, show
+from jaxcredit.engines.settings import Settings
+from jaxcredit.io.files import read_market
+from jaxcredit.io.writer import check_output
+from jaxcredit.portfolio.pricing import price_task
 
 _TRADES = (
     Column("id", "id"),
@@ -43,34 +38,28 @@ def price(
     scheme: options.SchemeOption = "second_order",
     precision: options.PrecisionOption = "float64",
     device: options.DeviceOption = "auto",
+    scheduler: options.SchedulerOption = None,
+    piece_size: options.PieceOption = PIECE,
 ) -> None:
     """Price a book of trades."""
-    book = read_trades(trades)
-    if output is not None:
-        check_output(output, rows=len(book), inputs=[trades, *options.market_files(market)])
-    with using(device), reporting() as progress:
-        prices = pricing.price(
-            book,
-            read_market(market),
-            engine=engine,
-            steps=steps,
-            scheme=scheme,
-            precision=precision,
-            progress=progress,
-        )
-    if prices.empty:
-        tell(f"{trades} has no trades.")
-    if output is not None:
-        write_table(prices, output)
-    elif not prices.empty:
-        _show(prices)
-    exit_if_failed(prices["error"], "trades")
+    import pandas as pd
 
-
-def _show(prices: "pd.DataFrame") -> None:
-    failed = prices["error"] != ""
-    show(prices, _TRADES)
-    print()
-    counted = prices[["currency", "pv"]].assign(priced=~failed, failed=failed)
-    totals = counted.groupby("currency").sum(min_count=1).reset_index()
-    show(totals.replace({"currency": {"": "unknown"}}), _TOTALS)
+    if output is not None:
+        check_output(output, inputs=[trades, *options.market_files(market)])
+    task = price_task(Settings(engine, steps, scheme, precision))
+    stream = Stream(trades, read_market(market), output, piece_size, device, scheduler)
+    failures, ends, sums = Failures(), Ends(), []
+    with stream.results(lambda _: [task], rows_each=1) as results:
+        for _, prices in results:
+            failures.add(prices["error"])
+            if output is None:
+                ends.add(prices)
+                failed = prices["error"] != ""
+                counted = prices[["currency", "pv"]].assign(priced=~failed, failed=failed)
+                sums.append(counted.groupby("currency").sum(min_count=1))
+    if ends.rows:
+        show(ends, _TRADES)
+        print()
+        totals = pd.concat(sums).groupby("currency").sum(min_count=1).reset_index()
+        show(totals.replace({"currency": {"": "unknown"}}), _TOTALS)
+    failures.exit_if_any("trades")

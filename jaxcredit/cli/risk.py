@@ -6,16 +6,16 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from jaxcredit.cli import options
+from jaxcredit.cli.books import RISK_PIECE, Stream
 from jaxcredit.cli.curves import PICTURES
-from jaxcredit.cli.exits import exit_if_failed
-from jaxcredit.cli.progress import reporting
-from jaxcredit.cli.terminal import Column, show, tell
+from jaxcredit.cli.exits import Failures
+from jaxcredit.cli.terminal import Column, Ends, show
+from jaxcredit.engines.settings import Settings
 from jaxcredit.io.atomic import check_destination, replacing
-from jaxcredit.io.files import read_market, read_trades
+from jaxcredit.io.files import read_market
 from jaxcredit.io.writer import check_output, write_table
 from jaxcredit.plot.ladder import plot_ladder
-from jaxcredit.portfolio.devices import using
-from jaxcredit.risk.sensitivities import sensitivities
+from jaxcredit.risk.sensitivities import risk_task
 from jaxcredit.risk.totals import groupings, risk_totals
 
 if TYPE_CHECKING:
@@ -50,55 +50,66 @@ def risk(
     scheme: options.SchemeOption = "second_order",
     precision: options.PrecisionOption = "float64",
     device: options.DeviceOption = "auto",
+    scheduler: options.SchedulerOption = None,
+    piece_size: options.PieceOption = RISK_PIECE,
 ) -> None:
     """Give each trade's sensitivity to each market input."""
+    import pandas as pd
+
     keys = [] if by is None else groupings(_names(by))
-    book = read_trades(trades)
     if output is not None:
         check_output(output, inputs=[trades, *options.market_files(market)])
     if plot is not None:
         check_destination(plot, PICTURES)
-    with using(device), reporting() as progress:
-        today = read_market(market)
-        table = sensitivities(
-            book,
-            today,
-            factors=None if factors is None else _names(factors),
-            engine=engine,
-            steps=steps,
-            scheme=scheme,
-            precision=precision,
-            progress=progress,
-        )
-    if book.empty:
-        tell(f"{trades} has no trades.")
-    if output is not None:
-        write_table(risk_totals(table, keys, date=today.date) if keys else table, output)
-    else:
-        _show(risk_totals(table, keys, date=today.date), table)
+    settings, today = Settings(engine, steps, scheme, precision), read_market(market)
+    task = risk_task(None if factors is None else _names(factors), settings)
+    stream = Stream(trades, today, None if keys else output, piece_size, device, scheduler)
+    failures, bonds, totals, ladder = Failures(), Ends(), None, None
+
+    def plus(so_far: "pd.DataFrame | None", table: "pd.DataFrame", by: list[str]) -> "pd.DataFrame":
+        own = risk_totals(table, by, date=today.date)
+        return own if so_far is None else risk_totals(pd.concat([so_far, own]), by, date=today.date)
+
+    with stream.results(lambda _: [task]) as results:
+        for count, table in results:
+            failures.add(_errors(table, count))
+            if keys or output is None:
+                totals = plus(totals, table, keys)
+            if output is None:
+                bonds.add(_bond_figures(table))
+            if plot is not None:
+                ladder = plus(ladder, table, ["tenor", "issuer"])
+    if output is None:
+        _show(totals, bonds)
+    elif keys:
+        write_table(totals, output)
     if plot is not None:
         with replacing(plot) as file:
-            plot_ladder(table, date=today.date).savefig(file, format=plot.suffix[1:].lower())
-    exit_if_failed(_errors(table, len(book)), "trades")
+            plot_ladder(ladder, date=today.date).savefig(file, format=plot.suffix[1:].lower())
+    failures.exit_if_any("trades")
 
 
 def _errors(table: "pd.DataFrame", trades: int) -> "pd.Series":
     """One error per trade that has any, and then empty text for each of the others."""
-    failed = table[table["error"] != ""]
-    first = (failed["factor"] == "") | ~failed["id"].duplicated()  # unpriced trades may share ids
-    return failed.loc[first, "error"].reset_index(drop=True).reindex(range(trades), fill_value="")
+    failed = table.loc[table["error"] != "", "error"]
+    first = failed[~failed.index.duplicated()]
+    return first.reset_index(drop=True).reindex(range(trades), fill_value="")
 
 
 def _names(text: str) -> list[str]:
     return [name.strip() for name in text.split(",")]
 
 
-def _show(totals: "pd.DataFrame", table: "pd.DataFrame") -> None:
+def _bond_figures(table: "pd.DataFrame") -> "pd.DataFrame":
+    bonds = table[table["factor"].isin([column.name for column in _BONDS])]
+    wide = bonds.pivot(index="id", columns="factor", values="value")
+    return wide.loc[bonds["id"].unique()].reset_index()
+
+
+def _show(totals: "pd.DataFrame", bonds: Ends) -> None:
     """The totals, and then the figures of each bond, which have no total."""
     if not totals.empty:
         show(totals, [*(Column(name, name) for name in totals.columns[:-2]), *_AMOUNTS])
-    bonds = table[table["factor"].isin([column.name for column in _BONDS])]
-    if not bonds.empty:
-        wide = bonds.pivot(index="id", columns="factor", values="value").loc[bonds["id"].unique()]
+    if bonds.rows:
         print(end="" if totals.empty else "\n")
-        show(wide.reset_index(), [Column("id", "id"), *(c for c in _BONDS if c.name in wide)])
+        show(bonds, [Column("id", "id"), *(c for c in _BONDS if c.name in bonds.frame)])

@@ -8,21 +8,22 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from jaxcredit.cli import options
-from jaxcredit.cli.exits import exit_if_failed
-from jaxcredit.cli.progress import reporting
+from jaxcredit.cli.books import PIECE, Stream
+from jaxcredit.cli.exits import Failures
 from jaxcredit.cli.terminal import Column, show, tell
 from jaxcredit.engines.settings import Settings
-from jaxcredit.io.files import read_market, read_trades
+from jaxcredit.io.files import read_market
 from jaxcredit.io.reader import read_table
-from jaxcredit.io.writer import check_output, write_table
-from jaxcredit.portfolio.devices import using
-from jaxcredit.risk.scenarios import revalue
+from jaxcredit.io.writer import check_output
+from jaxcredit.portfolio.tasks import Task
+from jaxcredit.risk.scenarios import scenario_task
 from jaxcredit.risk.shifts import parse_shifts
-from jaxcredit.risk.tail import parse_confidence, scenario_totals, value_at_risk
+from jaxcredit.risk.tail import added_up, parse_confidence, scenario_totals, tail_measures
 
 if TYPE_CHECKING:
     import pandas as pd
 
+_ROWS_EACH = 8  # of results in memory at once, for each trade of a full piece
 _TOTALS = (
     Column("scenario", "scenario"),
     Column("currency", "currency"),
@@ -51,31 +52,42 @@ def scenarios(
     scheme: options.SchemeOption = "second_order",
     precision: options.PrecisionOption = "float64",
     device: options.DeviceOption = "auto",
+    scheduler: options.SchedulerOption = None,
+    piece_size: options.PieceOption = PIECE,
 ) -> None:
     """Revalue a book under shifts to its market."""
-    level, book = parse_confidence(confidence), read_trades(trades)
+    import pandas as pd
+
+    level, settings = parse_confidence(confidence), Settings(engine, steps, scheme, precision)
     table, base = read_table(shifts, numeric=("shift", "quote")), read_market(market)
     moves = parse_shifts(table, base)
     if output is not None:
-        inputs = [trades, shifts, *options.market_files(market)]
-        check_output(output, rows=len(book) * len(moves.names), inputs=inputs)
-    with using(device), reporting() as progress:
-        result = revalue(book, base, moves, Settings(engine, steps, scheme, precision), progress)
-    if output is not None:
-        write_table(result, output)
-    if result.empty:
-        tell(f"{trades} has no trades.")
-    else:
+        check_output(output, inputs=[trades, shifts, *options.market_files(market)])
+
+    def tasks(count: int) -> list[Task]:
+        """A few scenarios at a time: smaller pieces would each build every shifted curve."""
+        step = _ROWS_EACH * piece_size // max(count, 1)
+        starts = range(0, len(moves.names), step)
+        return [scenario_task(moves.some(start, start + step), settings) for start in starts]
+
+    stream = Stream(trades, base, output, piece_size, device, scheduler)
+    failures, totals = Failures(), pd.DataFrame()
+    with stream.results(tasks, rows_each=len(moves.names)) as results:
+        for _, result in results:
+            failures.add(result["error"])
+            own = scenario_totals(result)
+            totals = own if totals.empty else added_up(pd.concat([totals, own]))
+    if not totals.empty:
+        order = pd.Index(moves.names).get_indexer(totals["scenario"]).argsort(kind="stable")
         with redirect_stdout(sys.stdout if output is None else sys.stderr):
-            _show(result, level, skip_failed)
-    exit_if_failed(result["error"], "revaluations")
+            _show(totals.iloc[order], level, skip_failed)
+    failures.exit_if_any("revaluations")
 
 
-def _show(result: "pd.DataFrame", level: float, skip_failed: bool) -> None:
-    totals = scenario_totals(result)
+def _show(totals: "pd.DataFrame", level: float, skip_failed: bool) -> None:
     show(totals[totals["currency"] != ""], _TOTALS)
     print()
-    tail = value_at_risk(result, level, skip_failed=skip_failed)
+    tail = tail_measures(totals, level, skip_failed)
     columns = (
         Column("currency", "currency"),
         Column("value_at_risk", f"VaR {100 * level:g}%", "z,.2f", empty="unknown"),

@@ -44,11 +44,29 @@ def tell(message: str) -> None:
     print(printable(message), file=sys.stderr, flush=True)
 
 
+class Ends:
+    """As much of a table that comes in pieces as `show` needs."""
+
+    def __init__(self) -> None:
+        self.frame: Any = None
+        self.rows = 0
+
+    def add(self, piece: "pd.DataFrame") -> None:
+        """Append a piece."""
+        import pandas as pd
+
+        frame = pd.concat([self.frame, piece]) if self.rows else piece
+        if len(frame) > 2 * _MOST_ROWS:
+            frame = frame.iloc[[*range(_MOST_ROWS), *range(-_MOST_ROWS, 0)]]
+        self.frame, self.rows = frame, self.rows + len(piece)
+
+
 def show(
-    frame: "pd.DataFrame", columns: Sequence[Column], rest: str = "-o FILE writes them all"
+    table: "pd.DataFrame | Ends", columns: Sequence[Column], rest: str = "-o FILE writes them all"
 ) -> None:
     """Print a table, or the two ends of a long one and where to find the `rest`."""
-    hidden = len(frame) - 2 * _END_ROWS if len(frame) > _MOST_ROWS else 0
+    frame, rows = (table.frame, table.rows) if isinstance(table, Ends) else (table, len(table))
+    hidden = rows - 2 * _END_ROWS if rows > _MOST_ROWS else 0
     if hidden:
         frame = frame.iloc[[*range(_END_ROWS), *range(-_END_ROWS, 0)]]
     filled = [each for each in columns if not each.optional or frame[each.name].notna().any()]

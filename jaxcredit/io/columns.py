@@ -1,12 +1,14 @@
 """A file's columns, and the types that they are given."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from jaxcredit.tables.cells import Text
 
 if TYPE_CHECKING:
+    import numpy as np
     import pandas as pd
+    import pyarrow as pa
 
 
 class RawTable(NamedTuple):
@@ -14,7 +16,20 @@ class RawTable(NamedTuple):
 
     columns: list[tuple[str, "pd.Series"]]  # with their headers, which may be empty or repeat
     first_row: int  # the file's number for the row after the header
-    rows: Sequence[int] | None = None  # counted from `first_row`, if they are not consecutive
+    rows: "Sequence[int] | np.ndarray | None" = None  # counted from `first_row`, unless 0, 1, ...
+
+
+def regrouped(tables: Iterable["pa.Table"], rows: int | None) -> Iterator["pa.Table"]:
+    """One or more tables, as pieces of `rows` and then what is left, or else as one."""
+    import pyarrow as pa
+
+    held = None
+    for table in tables:
+        held = table if held is None else pa.concat_tables([held, table])
+        while rows and len(held) > rows:
+            yield held.slice(0, rows)
+            held = held.slice(rows)
+    yield held
 
 
 def inferred(cells: Sequence[Any]) -> "pd.Series":

@@ -11,12 +11,12 @@ import numpy as np
 from jaxcredit.errors import InputError
 from jaxcredit.instruments.registry import TYPES
 from jaxcredit.instruments.terms import declared
-from jaxcredit.io.reader import FilePath, read_table, reading
+from jaxcredit.io.reader import FilePath, Reader, read_table, reading
 from jaxcredit.io.transitions import REPEATED_HEADERS
 from jaxcredit.io.workbook import sheet_names
-from jaxcredit.portfolio.book import TRADE_COLUMNS
 from jaxcredit.portfolio.factor_table import FACTOR_NUMBERS
 from jaxcredit.portfolio.market import RATING_TABLES, SETTINGS_FILE, TABLES, Market
+from jaxcredit.portfolio.whole import TRADE_COLUMNS
 from jaxcredit.tables.cells import Frequency, Moment, Number, Schedule, Text, suggestion
 from jaxcredit.tables.table import Table
 
@@ -44,16 +44,24 @@ def read_trades(path: FilePath) -> "pd.DataFrame":
     Identifiers are text, and a term whose cells are all plain numbers is a column of numbers.
     Cells are checked when they are priced, and errors then name the row of this file.
     """
+    (trades,) = trade_reader(path)
+    return with_header(trades)
+
+
+def trade_reader(path: FilePath, rows: int | None = None) -> Reader:
+    """What reads the trades in a file, `rows` at a time."""
     numeric = {
         name
         for kind in TYPES.values()
         for name, term in declared(kind).items()
         if isinstance(term.cell, Number | Schedule | Frequency | Moment)
     }
-    trades = read_table(path, numeric=numeric)
-    if trades.columns.empty:  # an empty JSON list has no header
-        return trades.reindex(columns=TRADE_COLUMNS)
-    return trades
+    return Reader(path, numeric=numeric, rows=rows)
+
+
+def with_header(trades: "pd.DataFrame") -> "pd.DataFrame":
+    """The trades, with the columns that an empty JSON list lacks."""
+    return trades.reindex(columns=TRADE_COLUMNS) if trades.columns.empty else trades
 
 
 def read_market(path: FilePath) -> Market:

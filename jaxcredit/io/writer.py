@@ -6,19 +6,22 @@ import io
 import json
 import math
 import sys
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, BinaryIO
 
 from jaxcredit.errors import InputError
 from jaxcredit.io.atomic import check_destination, replacing
 from jaxcredit.io.reader import FilePath
+from jaxcredit.portfolio.results import CARRIED
 
 if TYPE_CHECKING:
     import pandas as pd
     import pyarrow as pa
 
 STANDARD_OUTPUT = "-"
+_FORMATS = (".csv", ".parquet", ".xlsx", ".json")
 _BATCH = 65_536  # rows turned into text at once
 _SHEET_ROWS = 1_048_575  # below the header
 
@@ -27,23 +30,84 @@ def check_output(path: FilePath, *, rows: int = 0, inputs: Iterable[Path] = ()) 
     """Raise `InputError` before the work is done if a table of `rows` could not be written."""
     if str(path) == STANDARD_OUTPUT:
         return
-    check_destination(Path(path), _WRITERS, inputs)
+    check_destination(Path(path), _FORMATS, inputs)
     if Path(path).suffix.lower() == ".xlsx" and rows > _SHEET_ROWS:
         raise InputError(f"{path}: a sheet holds {_SHEET_ROWS:,} rows, not {rows:,}; use .parquet")
 
 
 def write_table(frame: "pd.DataFrame", path: FilePath) -> None:
     """Write a table in the format of the extension, or for `-` as CSV on standard output."""
+    with writing(path) as write:
+        write(frame)
+
+
+class ColumnTypes:
+    """The types of a table's columns of Python objects, which one piece of it may not show."""
+
+    def __init__(self) -> None:
+        self._types: dict[str, pa.DataType] = {}
+
+    def learn(self, piece: "pd.DataFrame") -> None:
+        """Widen the types to hold this piece too."""
+        import pyarrow as pa
+
+        for header, cells in piece.items():
+            if cells.dtype == object:
+                own = _arrow(cells).type
+                both = [pa.schema([("", each)]) for each in (own, self._types.get(header, own))]
+                try:
+                    own = pa.unify_schemas(both, promote_options="permissive").types[0]
+                except pa.ArrowException:
+                    own = pa.large_string()
+                self._types[header] = own
+
+    def array(self, header: str, cells: "pd.Series") -> "pa.Array":
+        """A column of results, in the type of the input that it carries if it does."""
+        while header not in self._types and header.startswith(CARRIED):
+            header = header.removeprefix(CARRIED)
+        array = _arrow(cells)
+        is_learnt = cells.dtype == object and header in self._types
+        return array.cast(self._types[header]) if is_learnt else array
+
+
+@contextmanager
+def writing(
+    path: FilePath, types: ColumnTypes | None = None
+) -> Iterator[Callable[["pd.DataFrame"], None]]:
+    """A function that adds a piece to a table, which replaces `path` if the block completes.
+
+    Only a workbook or JSON is held in memory until then.
+    """
     import pyarrow as pa
 
-    check_output(path, rows=len(frame))
-    table = pa.table({str(header): _arrow(cells) for header, cells in frame.items()})
-    if str(path) == STANDARD_OUTPUT:
-        _write_csv(table, sys.stdout.buffer)
-        sys.stdout.buffer.flush()
-        return
-    with replacing(Path(path)) as file:
-        _WRITERS[Path(path).suffix.lower()](table, file)
+    check_output(path)
+    is_file, known = str(path) != STANDARD_OUTPUT, types or ColumnTypes()
+    suffix = Path(path).suffix.lower() if is_file else ".csv"
+    held: list[pa.Table] = []
+    schema = groups = None
+
+    def write(frame: "pd.DataFrame") -> None:
+        nonlocal schema, groups
+        table = pa.table({str(name): known.array(str(name), x) for name, x in frame.items()})
+        is_first = schema is None
+        schema = table.schema if is_first else schema
+        if suffix == ".csv":
+            _write_csv(table, file, is_first)
+        elif suffix == ".parquet":
+            from pyarrow import parquet
+
+            groups = groups or stack.enter_context(parquet.ParquetWriter(file, schema))
+            groups.write_table(table.cast(schema))
+        else:
+            held.append(table.cast(schema))
+            check_output(path, rows=sum(map(len, held)))
+
+    with ExitStack() as stack:
+        file = stack.enter_context(replacing(Path(path))) if is_file else sys.stdout.buffer
+        yield write
+        if held:
+            (_write_xlsx if suffix == ".xlsx" else _write_json)(pa.concat_tables(held), file)
+        file.flush()
 
 
 def _arrow(cells: "pd.Series") -> "pa.Array":
@@ -59,31 +123,42 @@ def _arrow(cells: "pd.Series") -> "pa.Array":
     return pa.array(cells.astype(object).map(str, na_action="ignore").astype("str"))
 
 
-def _write_csv(table: "pa.Table", file: BinaryIO) -> None:
+def _write_csv(table: "pa.Table", file: BinaryIO, with_header: bool) -> None:
     import pyarrow as pa
     from pyarrow import csv as arrow_csv
 
-    def encoded(rows: "pa.Table", quoting: str) -> "pa.Buffer":
-        sink = pa.BufferOutputStream()
-        options = arrow_csv.WriteOptions(include_header=False, quoting_style=quoting)
-        arrow_csv.write_csv(rows, sink, options)
-        return sink.getvalue()
-
-    header = io.StringIO()
-    csv.writer(header, lineterminator="\n").writerow(table.column_names)
-    file.write(header.getvalue().encode())
+    if with_header:
+        header = io.StringIO()
+        csv.writer(header, lineterminator="\n").writerow(table.column_names)
+        file.write(header.getvalue().encode())
+    plain = arrow_csv.WriteOptions(include_header=False, quoting_style="none")
     for start in range(0, table.num_rows, _BATCH):
-        rows = table.slice(start, _BATCH)
+        rows, sink = table.slice(start, _BATCH), pa.BufferOutputStream()
         try:
-            file.write(encoded(rows, "none"))
+            arrow_csv.write_csv(rows, sink, plain)
+            file.write(sink.getvalue())
         except pa.ArrowInvalid:  # some cell holds a comma, a quotation mark or a line break
-            file.write(encoded(rows, "needed"))
+            file.write(_quoted_lines(rows))
 
 
-def _write_parquet(table: "pa.Table", file: BinaryIO) -> None:
-    from pyarrow import parquet
+def _quoted_lines(rows: "pa.Table") -> "pa.Buffer":
+    """Arrow would quote all the text, and so make a row depend on its neighbours."""
+    import pyarrow as pa
+    import pyarrow.compute as pc
 
-    parquet.write_table(table, file)
+    def joined(*parts: Any, by: str = "") -> "pa.Array":
+        texts = (pa.scalar(x, pa.large_string()) if isinstance(x, str) else x for x in (*parts, by))
+        return pc.binary_join_element_wise(*texts)
+
+    def written(cells: "pa.ChunkedArray") -> "pa.Array":
+        text = cells.combine_chunks().cast(pa.large_string()).fill_null("")
+        if pa.types.is_floating(cells.type):
+            return text
+        quoted = joined('"', pc.replace_substring(text, '"', '""'), '"')
+        return pc.if_else(pc.match_substring_regex(text, '[",\r\n]'), quoted, text)
+
+    lines = joined(joined(*map(written, rows.columns), by=","), "\n")
+    return lines.buffers()[2][: pc.sum(pc.binary_length(lines)).as_py()]
 
 
 def _write_json(table: "pa.Table", file: BinaryIO) -> None:
@@ -150,11 +225,3 @@ def _write_row(sheet: Any, row: int, cells: Iterable[Any]) -> None:
             raise InputError(
                 f"row {row + 1}, column {column + 1} is too large for a workbook; use .csv"
             )
-
-
-_WRITERS = {
-    ".csv": _write_csv,
-    ".parquet": _write_parquet,
-    ".xlsx": _write_xlsx,
-    ".json": _write_json,
-}

@@ -19,14 +19,13 @@ from jaxcredit.portfolio.pools import Pools
 from jaxcredit.portfolio.rated import rated_issuers
 from jaxcredit.portfolio.riskless import riskless_of_trades
 from jaxcredit.portfolio.runner import take
-from jaxcredit.tables.cells import YES_NO, Cell, Choice, Text, suggestion
-from jaxcredit.tables.grouping import Rows, distinct_rows, groups, repeated
-from jaxcredit.tables.table import Table
+from jaxcredit.portfolio.whole import TYPE, Whole, trade_ids, trade_table
+from jaxcredit.tables.cells import YES_NO, Cell, Text, suggestion
+from jaxcredit.tables.grouping import Rows, distinct_rows, groups
 
 if TYPE_CHECKING:
     import pandas as pd
 
-TRADE_COLUMNS = ("id", "type", "issuer", "notional", "maturity")
 # Ignoring one of these would price another contract than the one that was meant.
 _RIGHTS = ("calls", "puts", "cancel_from", "expiry", "strike", "strike_price", "nth")
 # What an option is if its type lacks the term, so that any other value asks for another contract.
@@ -35,7 +34,6 @@ _IMPLIED: dict[str, tuple[Cell, str]] = {
     "knock_out": (YES_NO, "no"),
     "volatility": (Text(), ""),
 }
-_SUGGESTIONS = 200  # unknown issuers given a nearest name, which is slow to find
 _BLOCK = 16_384  # distinct contracts resolved at once, which bounds the host's memory
 
 
@@ -61,15 +59,15 @@ class Batch(NamedTuple):
 class Book:
     """The columns that all trades have. Failed rows are recorded in `table`."""
 
-    def __init__(self, trades: "pd.DataFrame", market: Market) -> None:
+    def __init__(self, trades: "pd.DataFrame", market: Market, whole: Whole | None = None) -> None:
         self.market = market
-        self.table = table = Table(trades, "trades", [c for c in TRADE_COLUMNS if c != "issuer"])
-        self.kinds = table.parse("type", Choice(tuple(TYPES)), required=True)
+        self.table = table = trade_table(trades)
+        self.kinds = table.parse("type", TYPE, required=True)
         riskless = [name for name, kind in TYPES.items() if kind.is_default_free]
         free = np.isin(self.kinds.distinct, riskless)[self.kinds.codes]
-        if "issuer" not in table.headers and not free.any():
-            Table(trades, "trades", TRADE_COLUMNS)  # raises, and names the columns
         self.names = table.parse("issuer", Text())
+        self.whole = whole or Whole.of(table, self.kinds.distinct, self.names.distinct, market)
+        self.whole.check_columns(table)
         nameless = (self.names.distinct == "")[self.names.codes] & ~free
         table.fail(np.flatnonzero(nameless), "issuer", "a value is needed")
         sides = table.parse("side", SIDE, default="buy")
@@ -96,10 +94,11 @@ class Book:
             issuer.error if issuer else f"the market has no issuer {name!r}"
             for name, issuer in zip(self.names.distinct, issuers, strict=True)
         ]
-        unknown = [k for k, name in enumerate(self.names.distinct) if name and not issuers[k]]
-        for k in unknown[:_SUGGESTIONS]:
-            causes[k] += suggestion(self.names.distinct[k], market._issuers)
-        self.pools = Pools(table, self.kinds, self.names, market)
+        hinted = set(self.whole.hinted)
+        for k, name in enumerate(self.names.distinct):
+            if name in hinted and not issuers[k]:
+                causes[k] += suggestion(name, market._issuers)
+        self.pools = Pools(table, self.kinds, self.names, market, hinted)
         self.pools.place(self.family, self.member, self.currencies)
         self.notional = self.notional * self.pools.factor
         self._place_rated()
@@ -137,12 +136,10 @@ class Book:
             self.table.fail(rows[failed], "issuer", errors[own[failed]].__getitem__)
 
     def _check_ids(self) -> None:
-        ids = self.table.cells("id")
-        if ids.dtype.kind not in "iuf":
-            ids = ids.astype("str").str.strip()
+        ids = trade_ids(self.table)
         blank = (ids.isna() | (ids == "")).to_numpy(dtype=bool)
         self.table.fail(np.flatnonzero(blank), "id", "a value is needed")
-        rows = repeated(ids)
+        rows = np.flatnonzero(self.whole.repeated)
         self.table.fail(
             rows, "id", lambda k: f"{str(ids.iloc[rows[k]])!r} is the id of more than one trade"
         )

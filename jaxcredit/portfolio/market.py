@@ -58,7 +58,7 @@ class Market:
         import pandas as pd
 
         self.date = _market_date(date, source)
-        today = to_day(self.date)
+        today, self._source = to_day(self.date), source
         self._rates = Table(rates, "rates", RATE_COLUMNS)
         self._credit = Table(
             pd.DataFrame(columns=CREDIT_COLUMNS) if credit is None else credit,
@@ -178,10 +178,14 @@ class Market:
             progress,
         )
 
+    def _arguments(self) -> dict[str, Any]:
+        """What makes this market again, without the curves that it has built."""
+        given = {name: getattr(self, name) for name in ("date", "dynamics", *TABLES)}
+        return given | {"source": self._source}
+
     def _with(self, **changes: Any) -> "Market":
         """A new market with some of the arguments replaced."""
-        kept = {name: getattr(self, name) for name in ("date", "dynamics", *TABLES)}
-        return Market(**(kept | changes))
+        return Market(**(self._arguments() | changes))
 
     def __repr__(self) -> str:
         return f"Market({self.date}, {', '.join(self._currencies)}, {len(self._issuers)} issuers)"

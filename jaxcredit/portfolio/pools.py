@@ -1,7 +1,7 @@
 """Which names each basket or index of a book is on."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 import numpy as np
 
@@ -13,8 +13,6 @@ from jaxcredit.tables.cells import suggestion
 from jaxcredit.tables.grouping import Rows
 from jaxcredit.tables.table import Parsed, Table
 
-_SUGGESTIONS = 200  # unknown names given a nearest one, which is slow to find
-
 
 class Pools:
     """Numbered sets of weighted names. Trades on sets that cannot stand are failed in the table.
@@ -22,14 +20,17 @@ class Pools:
     `of_trade` is the pool that prices each trade, or -1 for a trade on one issuer's quotes.
     `factor` is the share of its notional that has not defaulted. For each distinct issuer cell,
     `sides` holds an index's own quotes and its constituents as pools, if it has both.
+    A basket's unknown name is given a nearest one if it is `hinted`.
     """
 
-    def __init__(self, table: Table, kinds: Parsed, cells: Parsed, market: Market) -> None:
+    def __init__(
+        self, table: Table, kinds: Parsed, cells: Parsed, market: Market, hinted: Collection[str]
+    ) -> None:
         self._table, self._cells, self._market = table, cells, market
         self._numbers: dict[str, int] = {}
         self._members: list[int] = []
         self._weights: list[float] = []
-        self._starts, self._unknown = [0], 0
+        self._starts, self._hinted = [0], hinted
         self.of_trade = np.full(len(table), -1, dtype=np.int32)
         self.factor: Floats | float = 1.0
         self.sides = np.full((len(cells.distinct), 2), -1)
@@ -67,7 +68,7 @@ class Pools:
     def _baskets(self, rows: Rows) -> None:
         codes, cell = np.unique(self._cells.codes[rows], return_inverse=True)
         lists = ([name.strip() for name in text.split(";")] for text in self._cells.distinct[codes])
-        self._assign(rows, cell, [self._add(names, np.ones(len(names))) for names in lists])
+        self._assign(rows, cell, [self._add(x, np.ones(len(x)), self._hinted) for x in lists])
 
     def _indices(self, rows: Rows, swaps: Rows) -> None:
         if not rows.size:
@@ -99,23 +100,24 @@ class Pools:
         failed = np.flatnonzero(np.array([bool(cause) for _, cause in outcomes], bool)[chosen])
         self._table.fail(rows[failed], "issuer", lambda k: outcomes[chosen[failed[k]]][1])
 
-    def _add(self, names: Sequence[str], weights: Floats) -> tuple[int, str]:
+    def _add(
+        self, names: Sequence[str], weights: Floats, hinted: Collection[str] | None = None
+    ) -> tuple[int, str]:
         """A new pool's number, or -1 and the cause."""
-        if cause := self._problem(names):
+        if cause := self._problem(names, names if hinted is None else hinted):
             return -1, cause
         self._members += [self._numbers.setdefault(name, len(self._numbers)) for name in names]
         self._weights += weights.tolist()
         self._starts.append(len(self._members))
         return len(self._starts) - 2, ""
 
-    def _problem(self, names: Sequence[str]) -> str:
+    def _problem(self, names: Sequence[str], hinted: Collection[str]) -> str:
         issuers = self._market._issuers
         for name, count in Counter(names).items():
             if not name:
                 return "a name is empty; list them as A;B;C"
             if name not in issuers:
-                self._unknown += 1
-                hint = suggestion(name, issuers) if self._unknown <= _SUGGESTIONS else ""
+                hint = suggestion(name, issuers) if name in hinted else ""
                 return f"the market has no issuer {name!r}{hint}"
             if count > 1:
                 return f"{name!r} is listed twice"

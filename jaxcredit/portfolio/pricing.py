@@ -19,13 +19,16 @@ from jaxcredit.lattice.grid import Scheme
 from jaxcredit.lattice.rollback import Precision
 from jaxcredit.portfolio import pooled, quoted
 from jaxcredit.portfolio.book import Batch, Book
-from jaxcredit.portfolio.devices import DeviceChoice, using
+from jaxcredit.portfolio.cluster import Scheduler, running
+from jaxcredit.portfolio.devices import DeviceChoice
 from jaxcredit.portfolio.exchanges import exchange_values
 from jaxcredit.portfolio.market import Market
 from jaxcredit.portfolio.models import Models
 from jaxcredit.portfolio.rated_pricing import record_rated
 from jaxcredit.portfolio.results import Results
 from jaxcredit.portfolio.runner import Gather, Kernel, Progress, run, take
+from jaxcredit.portfolio.tasks import Task
+from jaxcredit.portfolio.whole import Whole
 from jaxcredit.tables.grouping import distinct_rows
 
 if TYPE_CHECKING:
@@ -92,6 +95,7 @@ def price(
     scheme: Scheme = "second_order",
     precision: Precision = "float64",
     device: DeviceChoice = "auto",
+    scheduler: Scheduler = None,
     progress: Progress | None = None,
 ) -> "pd.DataFrame":
     """One row of results per trade, in the order and with the index of `trades`.
@@ -99,17 +103,28 @@ def price(
     A trade that cannot be priced keeps its row, with the place and the cause in `error`.
     `steps` is the number of lattice steps to each trade's horizon, and `precision` that of the
     rollbacks. `device` is `auto`, `cpu`, `gpu`, some of them as in `gpu:0,1`, or JAX's own devices.
+    `scheduler` is the address of a Dask scheduler, or a `Client`, whose workers do the work.
     `progress` is called with what is being done, how many jobs are done and how many there are.
     """
-    with using(device):
-        return price_book(trades, market, Settings(engine, steps, scheme, precision), progress)
+    task = price_task(Settings(engine, steps, scheme, precision))
+    with running(market, device, scheduler) as run_task:
+        return run_task(task, trades, progress, None)
+
+
+def price_task(settings: Settings) -> Task:
+    """`price`, for a book or any part of one."""
+    return Task(price_book, (settings,), "trade")
 
 
 def price_book(
-    trades: "pd.DataFrame", market: Market, settings: Settings, progress: Progress | None = None
+    trades: "pd.DataFrame",
+    market: Market,
+    settings: Settings,
+    progress: Progress | None = None,
+    within: Whole | None = None,
 ) -> "pd.DataFrame":
     """`price`, on the devices in use."""
-    book = Book(trades, market)
+    book = Book(trades, market, within)
     results = Results(book)
     for whole in book.batches():
         if routed := route_batch(book, whole, settings, progress):

@@ -1,6 +1,6 @@
 """The table of prices."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,7 +10,7 @@ from jaxcredit.instruments.registry import TYPES
 from jaxcredit.instruments.terms import declared
 from jaxcredit.portfolio.book import Book
 from jaxcredit.tables.grouping import Rows
-from jaxcredit.tables.table import READ_ERROR
+from jaxcredit.tables.table import READ_ERROR, Table
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -27,6 +27,7 @@ MEASURES = (
     "index_basis",
     "standard_error",
 )
+CARRIED = "input_"  # goes before the name of a carried column that a result has too
 NO_FINITE_VALUE = (
     "the model gives no finite value; "
     "the lattice cannot fit this issuer's quotes with its volatility and correlation"
@@ -81,8 +82,6 @@ class Results:
 
     def frame(self) -> "pd.DataFrame":
         """The results, followed by the columns of the trades that are not terms."""
-        import pandas as pd
-
         book, table = self._book, self._book.table
         columns: dict[Any, Any] = {
             **trade_columns(book),
@@ -90,13 +89,18 @@ class Results:
             **self._measures,
             "error": error_column(table.errors, len(table)),
         }
-        used = {"id", "type", "issuer", READ_ERROR}.union(
-            *(declared(TYPES[name]) for name in book.kinds.distinct if name)
-        )
-        for name, (header, _) in table.headers.items():
-            if name not in used:
-                label = header
-                while label in columns:
-                    label = f"input_{label}"
-                columns[label] = table.frame[header].array.copy()
-        return pd.DataFrame(columns, index=table.frame.index, copy=False)
+        return with_carried(columns, table, book.whole.types)
+
+
+def with_carried(columns: dict[Any, Any], table: Table, types: Iterable[str]) -> "pd.DataFrame":
+    """`columns`, followed by those of the table that are not terms of the `types`."""
+    import pandas as pd
+
+    used = {"id", "type", "issuer", READ_ERROR}.union(*(declared(TYPES[name]) for name in types))
+    for name, (header, _) in table.headers.items():
+        if name not in used:
+            label = header
+            while label in columns:
+                label = f"{CARRIED}{label}"
+            columns[label] = table.frame[header].array.copy()
+    return pd.DataFrame(columns, index=table.frame.index, copy=False)

@@ -64,7 +64,7 @@ class RiskRows:
         self._labels.extend(labels)
 
     def frame(self) -> "pd.DataFrame":
-        """The table. A failed trade has one row, and a value that is not finite says so."""
+        """The table, indexed by trade. A failed one has one row, and a missing value says why."""
         import pandas as pd
 
         table = self._book.table
@@ -93,7 +93,8 @@ class RiskRows:
                 "shift": np.array(shifts)[label],
                 "value": value + 0.0,
                 "error": error_column(errors, len(trade)),
-            }
+            },
+            index=trade,
         )
 
 

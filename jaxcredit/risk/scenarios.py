@@ -12,12 +12,15 @@ from jaxcredit.engines.settings import Engine, Settings
 from jaxcredit.lattice.grid import Scheme
 from jaxcredit.lattice.rollback import Precision
 from jaxcredit.portfolio.book import Batch, Book
-from jaxcredit.portfolio.devices import DeviceChoice, using
+from jaxcredit.portfolio.cluster import Scheduler, running
+from jaxcredit.portfolio.devices import DeviceChoice
 from jaxcredit.portfolio.market import Market
 from jaxcredit.portfolio.models import Models
 from jaxcredit.portfolio.pricing import Work, job_values, jobs_of, route_batch
 from jaxcredit.portfolio.results import NO_FINITE_VALUE, text_column
 from jaxcredit.portfolio.runner import Progress
+from jaxcredit.portfolio.tasks import Task
+from jaxcredit.portfolio.whole import Whole
 from jaxcredit.risk.pool_scenarios import held_pools, revalue_pools
 from jaxcredit.risk.rated_scenarios import held_notes, revalue_notes
 from jaxcredit.risk.shifted import Shifted, shifted_blocks
@@ -40,6 +43,7 @@ def scenarios(
     scheme: Scheme = "second_order",
     precision: Precision = "float64",
     device: DeviceChoice = "auto",
+    scheduler: Scheduler = None,
     progress: Progress | None = None,
 ) -> "pd.DataFrame":
     """One row per scenario and trade, with its `pv` in the shifted market and its `pnl`.
@@ -50,8 +54,14 @@ def scenarios(
     value in a scenario keeps its row, with the cause in `error`. The options are those of `price`.
     """
     settings = Settings(engine, steps, scheme, precision)
-    with using(device):
-        return revalue(trades, market, parse_shifts(shifts, market), settings, progress)
+    task = scenario_task(parse_shifts(shifts, market), settings)
+    with running(market, device, scheduler) as run:
+        return run(task, trades, progress, None)
+
+
+def scenario_task(shifts: Shifts, settings: Settings) -> Task:
+    """`scenarios`, for a book or any part of one."""
+    return Task(revalue, (shifts, settings), "scenario", len(shifts.names))
 
 
 def revalue(
@@ -60,9 +70,10 @@ def revalue(
     shifts: Shifts,
     settings: Settings,
     progress: Progress | None = None,
+    within: Whole | None = None,
 ) -> "pd.DataFrame":
     """`scenarios`, for shifts that are already parsed."""
-    book = Book(trades, market)
+    book = Book(trades, market, within)
     base = np.full(len(book.table), np.nan)
     families: dict[int, list[tuple[Batch, Route]]] = defaultdict(list)
     for whole in book.batches():

@@ -12,11 +12,14 @@ from jaxcredit.errors import InputError
 from jaxcredit.lattice.grid import Scheme
 from jaxcredit.lattice.rollback import Precision
 from jaxcredit.portfolio.book import Batch, Book
-from jaxcredit.portfolio.devices import DeviceChoice, using
+from jaxcredit.portfolio.cluster import Scheduler, running
+from jaxcredit.portfolio.devices import DeviceChoice
 from jaxcredit.portfolio.market import Market
 from jaxcredit.portfolio.pricing import Work, job_values, jobs_of, route_batch
 from jaxcredit.portfolio.results import NO_FINITE_VALUE
 from jaxcredit.portfolio.runner import Progress
+from jaxcredit.portfolio.tasks import Task
+from jaxcredit.portfolio.whole import Whole
 from jaxcredit.risk import second_order
 from jaxcredit.risk.default import jump_to_default
 from jaxcredit.risk.first_order import gradients
@@ -57,6 +60,7 @@ def sensitivities(
     scheme: Scheme = "second_order",
     precision: Precision = "float64",
     device: DeviceChoice = "auto",
+    scheduler: Scheduler = None,
     progress: Progress | None = None,
 ) -> "pd.DataFrame":
     """One row per trade and input that it depends on, in the order of the trades.
@@ -65,9 +69,14 @@ def sensitivities(
     `factors` picks some of the factors. A trade that cannot be priced has one row, with its
     `error`. The other keywords are those of `price`.
     """
-    wanted, settings = _chosen(factors), Settings(engine, steps, scheme, precision)
-    with using(device):
-        return _measure_book(trades, market, wanted, settings, progress)
+    task = risk_task(factors, Settings(engine, steps, scheme, precision))
+    with running(market, device, scheduler) as run:
+        return run(task, trades, progress, None).reset_index(drop=True)
+
+
+def risk_task(factors: Iterable[str] | str | None, settings: Settings) -> Task:
+    """`sensitivities`, for a book or any part of one, indexed by the positions of the trades."""
+    return Task(_measure_book, (_chosen(factors), settings), "factor")
 
 
 def _measure_book(
@@ -76,8 +85,9 @@ def _measure_book(
     wanted: set[str],
     settings: Settings,
     progress: Progress | None,
+    within: Whole | None,
 ) -> "pd.DataFrame":
-    book = Book(trades, market)
+    book = Book(trades, market, within)
     rows, named = RiskRows(book, FACTORS), {}
     for whole in book.batches():
         if routed := route_batch(book, whole, settings, progress):

@@ -36,6 +36,12 @@ class Shifts(NamedTuple):
     targets: Targets
     catalogue: Catalogue
 
+    def some(self, start: int, stop: int) -> "Shifts":
+        """The scenarios from `start` to before `stop`."""
+        part = slice(*np.searchsorted(self.scenario, [start, stop]))
+        moves = self.scenario[part] - start, self.target[part], self.amounts[part]
+        return Shifts(self.names[start:stop], *moves, self.targets, self.catalogue)
+
     def apply(self, scenarios: range, inputs: np.ndarray, values: Floats) -> Floats:
         """The `values` of the catalogue's `inputs`, with a leading axis of `scenarios`."""
         part = slice(*np.searchsorted(self.scenario, [scenarios.start, scenarios.stop]))

@@ -47,7 +47,12 @@ def scenario_totals(result: "pd.DataFrame") -> "pd.DataFrame":
     counted = result[["scenario", "pnl"]].assign(
         currency=result["currency"].fillna(""), failed=failed, unpriced=missing & ~failed
     )
-    totals = counted.groupby(["scenario", "currency"], sort=False, dropna=False).sum(min_count=1)
+    return added_up(counted)
+
+
+def added_up(totals: "pd.DataFrame") -> "pd.DataFrame":
+    """The `scenario_totals` of a book, from those of its pieces one below another."""
+    totals = totals.groupby(["scenario", "currency"], sort=False, dropna=False).sum(min_count=1)
     return totals.assign(pnl=totals["pnl"].where(totals["failed"] == 0)).reset_index()
 
 
@@ -63,10 +68,16 @@ def value_at_risk(
     A scenario that fails a trade has an unknown loss, so its currency's measures are NaN unless
     `skip_failed` leaves such scenarios out.
     """
+    level = parse_confidence(confidence)
+    return tail_measures(scenario_totals(result), level, skip_failed)
+
+
+def tail_measures(summed: "pd.DataFrame", level: float, skip_failed: bool) -> "pd.DataFrame":
+    """`value_at_risk`, from `scenario_totals`."""
     import pandas as pd
 
-    level, rows = parse_confidence(confidence), []
-    for currency, totals in scenario_totals(result).groupby("currency"):
+    rows = []
+    for currency, totals in summed.groupby("currency"):
         losses = 0.0 - totals["pnl"].dropna().to_numpy(dtype=float)
         failed = int((totals["failed"] > 0).sum())
         known = losses.size and (skip_failed or not failed)

@@ -8,6 +8,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 Rows = np.ndarray  # positions in a table
+_ODD = np.uint64(0x9E3779B97F4A7C15)  # 2**64 over the golden ratio
 
 
 def distinct_rows(*codes: np.ndarray) -> tuple[Rows, np.ndarray]:
@@ -57,19 +58,27 @@ def repeated(cells: "pd.Series") -> Rows:
     """The rows whose value occurs more than once."""
     suspects = np.arange(len(cells))
     if cells.dtype == "str" and len(cells) > 10_000:
-        # Sorting fingerprints is several times faster than hashing the text, and clears most rows.
-        prints = _fingerprints(cells)
+        # Sorting hashes is several times faster than a table of the text, and clears most rows.
+        prints = hashes(cells)
         ordered = np.sort(prints)
         suspects = np.flatnonzero(np.isin(prints, ordered[1:][ordered[1:] == ordered[:-1]]))
     return suspects[cells.iloc[suspects].duplicated(keep=False).to_numpy()]
 
 
-def _fingerprints(cells: "pd.Series") -> np.ndarray:
-    """The last eight bytes of each text."""
+def hashes(cells: "pd.Series") -> np.ndarray:
+    """Eight bytes for each text, which seldom are those of another."""
     import pyarrow as pa
 
     text = pa.chunked_array(pa.array(cells)).cast(pa.large_string()).combine_chunks()
     offsets = np.frombuffer(text.buffers()[1], np.int64)[text.offset :][: len(text) + 1]
     data = bytes(8) + (text.buffers()[2] or b"")
     words = np.ndarray(len(data) - 7, "<u8", data, strides=1)
-    return words[offsets[1:]] >> (8 * (8 - np.diff(offsets).clip(max=8))).astype(np.uint64)
+    left, ends = np.diff(offsets), offsets[1:]
+    found, rows = left.astype(np.uint64), np.arange(len(left))
+    while rows.size:  # a word at a time, from the end
+        word = words[ends] >> (8 * (8 - left.clip(max=8))).astype(np.uint64)
+        mixed = (found[rows] * _ODD ^ word) * _ODD
+        found[rows] = mixed ^ (mixed >> np.uint64(32))
+        longer = left > 8
+        rows, left, ends = rows[longer], left[longer] - 8, ends[longer] - 8
+    return found

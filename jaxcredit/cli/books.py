@@ -1,0 +1,65 @@
+"""What `price`, `risk` and `scenarios` share: a book worked through piece by piece."""
+
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, nullcontext
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, NamedTuple
+
+from jaxcredit.cli.progress import reporting
+from jaxcredit.cli.terminal import tell
+from jaxcredit.io.pieces import Pieces
+from jaxcredit.io.writer import check_output, writing
+from jaxcredit.portfolio.cluster import running
+from jaxcredit.portfolio.market import Market
+from jaxcredit.portfolio.runner import Progress
+from jaxcredit.portfolio.tasks import Task
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+PIECE, RISK_PIECE = 250_000, 50_000  # trades; one has some thirty sensitivities
+
+
+class Stream(NamedTuple):
+    """A book's file, its market, and where the work is done and written."""
+
+    trades: Path
+    market: Market
+    output: str | None
+    size: int
+    device: str
+    scheduler: str | None
+
+    @contextmanager
+    def results(
+        self, tasks: Callable[[int], Iterable[Task]], rows_each: int = 0
+    ) -> Iterator[Iterator[tuple[int, "pd.DataFrame"]]]:
+        """Each piece's number of trades with each result of the `tasks` for that number.
+
+        They are written as they come, and the output is in place when the block ends.
+        """
+        with reporting() as progress, running(self.market, self.device, self.scheduler) as run:
+            pieces = Pieces(self.trades, self.size, self.market, progress)
+            if self.output is not None:
+                check_output(self.output, rows=pieces.trades * rows_each)
+
+            def each() -> Iterator[tuple[int, "pd.DataFrame"]]:
+                for number, (piece, whole) in enumerate(pieces, 1):
+                    own = list(tasks(len(piece)))
+                    for turn, task in enumerate(own, 1):
+                        place = f"Piece {number} of {pieces.count}. " * (pieces.count > 1)
+                        place += f"Round {turn} of {len(own)}. " * (len(own) > 1)
+                        result = run(task, piece, partial(_placed, progress, place), whole)
+                        if write:
+                            write(result)
+                        yield len(piece), result
+
+            with writing(self.output, pieces.types) if self.output else nullcontext() as write:
+                yield each()
+        if not pieces.trades:
+            tell(f"{self.trades} has no trades.")
+
+
+def _placed(progress: Progress, place: str, label: str, done: int, total: int) -> None:
+    progress(place + label, done, total)
