@@ -33,13 +33,11 @@ def main(count=2000):
         curve, model = peers.g2_model(sample[k][1])
         return peers.call_value(sample[k][0], curve, ql.TreeSwaptionEngine(model, steps))
 
-    peer = min(
-        contest.cheapest("QuantLib G2 tree", (50, 100, 150), tree, exact),
-        *(
-            contest.cheapest("QuantLib FdG2", [(times, n, n) for n in NODES], differences, exact)
-            for times in (25, 50)
-        ),
-    )
+    peer = np.inf
+    for times in (100, 50, 25):
+        grids = [(times, n, n) for n in NODES]
+        peer = contest.cheapest("QuantLib FdG2", grids, differences, exact, peer)
+    peer = contest.cheapest("QuantLib G2 tree", (50, 100, 150, 200), tree, exact, peer)
     loop = yardstick.compiled()
     for steps, each in contest.ours(
         trades, lambda: books.callable_market(issuers), exact, peer, "QuantLib"

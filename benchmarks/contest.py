@@ -15,8 +15,11 @@ def error(values, exact):
     return 1e4 * np.abs(np.asarray(values)[: len(exact)] - exact).max()
 
 
-def cheapest(name, settings, value, exact):
-    """Seconds a trade at the first setting whose `value(setting, k)` is good for each trade `k`."""
+def cheapest(name, settings, value, exact, best=np.inf):
+    """Seconds a trade at the first setting whose `value(setting, k)` is good for each trade `k`.
+
+    The search ends at a setting that is slower than the `best` so far, which is then the result.
+    """
     order = list(range(len(exact)))
     for setting in settings:
         total, worst = 0.0, 0.0
@@ -29,9 +32,11 @@ def cheapest(name, settings, value, exact):
         else:
             each = total / len(exact)
             print(f"{name}, {setting}: {1e3 * each:,.2f} ms a trade, error {worst:.3f} bp")
-            return each
+            return min(each, best)
+        if seconds > 1.5 * best:
+            break
     print(f"{name}: still {worst:.2f} bp off at {setting}, and {1e3 * seconds:,.0f} ms a trade")
-    return np.inf
+    return best
 
 
 def ours(trades, market, exact, peer, name):

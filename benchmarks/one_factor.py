@@ -38,15 +38,13 @@ def main(python, count=10_000):
     tree = by(lambda on, steps: ql.TreeSwaptionEngine(hull_white(on), steps))
     integrals = by(lambda on, points: ql.Gaussian1dSwaptionEngine(gsr(on), points, 5.0))
     exact = np.array([differences((2000, 1500), k) for k in range(contest.SAMPLE)])
-    peer = min(
-        *(
-            contest.cheapest("QuantLib FdHullWhite", [(t, n) for n in NODES], differences, exact)
-            for t in (25, 50, 100, 200)
-        ),
-        contest.cheapest("QuantLib tree", TREES[:-4], tree, exact),
-        contest.cheapest("QuantLib Gaussian1d", (8, 12, 16, 24, 32, 48, 64), integrals, exact),
-        financepy(python, sample, rates, exact),
-    )
+    peer = np.inf
+    for times in (200, 100, 50, 25):
+        grids = [(times, n) for n in NODES]
+        peer = contest.cheapest("QuantLib FdHullWhite", grids, differences, exact, peer)
+    peer = contest.cheapest("QuantLib tree", TREES, tree, exact, peer)
+    peer = contest.cheapest("QuantLib Gaussian1d", (8, 12, 16, 24, 32, 48), integrals, exact, peer)
+    peer = min(peer, financepy(python, sample, rates, exact))
     list(contest.ours(trades, lambda: books.callable_market(issuers), exact, peer, "the fastest"))
 
 
