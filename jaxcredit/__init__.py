@@ -4,11 +4,20 @@ Importing this package turns on JAX's 64-bit floats, unless `JAX_ENABLE_X64` is 
 each core a CPU device, unless `JAX_NUM_CPU_DEVICES` is.
 """
 
+import gc
 import importlib
 import os
 from types import ModuleType
 
-import jax
+# Importing makes little garbage, and looking for it among JAX's objects takes a tenth of the time.
+_was_collecting = gc.isenabled()
+gc.disable()
+try:
+    import equinox  # noqa: F401
+    import jax
+finally:
+    if _was_collecting:
+        gc.enable()
 
 if "JAX_ENABLE_X64" not in os.environ:
     jax.config.update("jax_enable_x64", True)

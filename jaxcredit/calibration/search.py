@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from scipy.special import expit, logit
+import scipy  # which loads `special` when it is first used
 
 from jaxcredit.calibration.problem import Problem
 from jaxcredit.calibration.solvers import Solution
@@ -63,7 +63,9 @@ def _scattered(problem: Problem, starts: int) -> Floats:
     """The market's values, then others drawn about them in log-odds."""
     start, width = problem.grouped(problem.start), problem.high - problem.low
     draws = np.random.default_rng(0).normal(size=(starts - 1, *start.shape))
-    others = problem.low + width * expit(logit((start - problem.low) / width) + draws)
+    others = problem.low + width * scipy.special.expit(
+        scipy.special.logit((start - problem.low) / width) + draws
+    )
     return np.concatenate([start, *others])
 
 

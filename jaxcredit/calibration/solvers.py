@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, Protocol
 import jax
 import jax.numpy as jnp
 import numpy as np
-from scipy.special import expit, logit
+import scipy  # which loads `special` when it is first used
 
 from jaxcredit.dates.days import Floats
 from jaxcredit.errors import InputError
@@ -81,9 +81,9 @@ class LevenbergMarquardt:
         )
         step = gauss_newton(residuals, jacobian, self._damping[:, None])
         # Prices are more nearly linear in a parameter than in its log-odds.
-        share = expit(odds) * (1 + expit(-odds) * step)
+        share = scipy.special.expit(odds) * (1 + scipy.special.expit(-odds) * step)
         within = (share > 0) & (share < 1)
-        return np.where(within, logit(np.where(within, share, 0.5)) - odds, step)
+        return np.where(within, scipy.special.logit(np.where(within, share, 0.5)) - odds, step)
 
 
 class Optax:
@@ -171,14 +171,14 @@ def solve(
 ) -> Solution:
     """Step until Gauss-Newton would move no parameter by more than `tolerance` of itself."""
     low, width, everyone = problem.low, problem.high - problem.low, np.ones(len(start), dtype=bool)
-    odds, values = logit((start - low) / width), start
+    odds, values = scipy.special.logit((start - low) / width), start
     residuals, jacobian = problem.residuals(values, everyone), problem.jacobian(values, everyone)
     cost, refused = np.sum(residuals**2, axis=1), np.zeros(len(start), dtype=int)
     history, stepped = [cost], [everyone]
     limit = method.iterations if iterations is None else iterations
     while True:
         sound = np.isfinite(cost) & np.isfinite(jacobian).all(axis=(1, 2))
-        slope = width * expit(odds) * expit(-odds)
+        slope = width * scipy.special.expit(odds) * scipy.special.expit(-odds)
         known = np.where(sound[:, None], residuals, 0.0)
         by_odds = np.where(sound[:, None, None], jacobian, 0.0) * slope[:, None, :]
         # A parameter on its bound that the quotes push further out takes no part.
@@ -196,7 +196,7 @@ def solve(
         trial = np.clip(
             odds + _shortened(step, by_odds, known, odds) * 0.5 ** refused[:, None], -_EDGE, _EDGE
         )
-        tried = np.where(active[:, None], low + width * expit(trial), values)
+        tried = np.where(active[:, None], low + width * scipy.special.expit(trial), values)
         found = problem.residuals(tried, active)
         better = active & (np.sum(found**2, axis=1) <= (cost if method.descends else np.inf))
         if better.any():

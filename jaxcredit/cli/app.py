@@ -1,5 +1,6 @@
 """The `jaxcredit` command. A new subcommand is a module and an entry in `COMMANDS`."""
 
+import gc
 import io
 import sys
 from importlib.metadata import version
@@ -20,6 +21,7 @@ from jaxcredit.cli.risk import risk
 from jaxcredit.cli.scenarios import scenarios
 
 COMMANDS = (demo, price, risk, scenarios, calibrate, curves, loss, kmv, info, benchmark)
+_YOUNG_OBJECTS = 50_000  # between collections
 
 app = typer.Typer(
     add_completion=False,
@@ -56,4 +58,9 @@ def main() -> None:
     """Run the command line."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
-    app(prog_name="jaxcredit")
+    gc.freeze()  # what has been imported is not garbage, now or at the exit
+    gc.set_threshold(_YOUNG_OBJECTS)
+    try:
+        app(prog_name="jaxcredit")
+    finally:
+        gc.freeze()

@@ -18,7 +18,8 @@ from jaxcredit.portfolio.tasks import Task
 if TYPE_CHECKING:
     import pandas as pd
 
-PIECE, RISK_PIECE = 250_000, 50_000  # trades; one has some thirty sensitivities
+# Trades in a piece. One has a price, some thirty sensitivities, or a row in several scenarios.
+PRICE_PIECE, RISK_PIECE, SCENARIO_PIECE = 1_000_000, 50_000, 250_000
 
 
 class Stream(NamedTuple):
@@ -54,6 +55,7 @@ class Stream(NamedTuple):
                         if write:
                             write(result)
                         yield len(piece), result
+                        del result  # before the next is made
 
             with writing(self.output, pieces.types) if self.output else nullcontext() as write:
                 yield each()

@@ -1,7 +1,7 @@
 """`jaxcredit price`."""
 
 from jaxcredit.cli import options
-from jaxcredit.cli.books import PIECE, Stream
+from jaxcredit.cli.books import PRICE_PIECE, Stream
 from jaxcredit.cli.exits import Failures
 from jaxcredit.cli.terminal import Column, Ends, show
 from jaxcredit.engines.settings import Settings
@@ -39,7 +39,7 @@ def price(
     precision: options.PrecisionOption = "float64",
     device: options.DeviceOption = "auto",
     scheduler: options.SchedulerOption = None,
-    piece_size: options.PieceOption = PIECE,
+    piece_size: options.PieceOption = PRICE_PIECE,
 ) -> None:
     """Price a book of trades."""
     import pandas as pd
@@ -57,6 +57,7 @@ def price(
                 failed = prices["error"] != ""
                 counted = prices[["currency", "pv"]].assign(priced=~failed, failed=failed)
                 sums.append(counted.groupby("currency").sum(min_count=1))
+            del prices  # before the next piece is priced
     if ends.rows:
         show(ends, _TRADES)
         print()

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from jaxcredit.cli import options
-from jaxcredit.cli.books import PIECE, Stream
+from jaxcredit.cli.books import SCENARIO_PIECE, Stream
 from jaxcredit.cli.exits import Failures
 from jaxcredit.cli.terminal import Column, show, tell
 from jaxcredit.engines.settings import Settings
@@ -53,7 +53,7 @@ def scenarios(
     precision: options.PrecisionOption = "float64",
     device: options.DeviceOption = "auto",
     scheduler: options.SchedulerOption = None,
-    piece_size: options.PieceOption = PIECE,
+    piece_size: options.PieceOption = SCENARIO_PIECE,
 ) -> None:
     """Revalue a book under shifts to its market."""
     import pandas as pd

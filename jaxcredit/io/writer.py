@@ -131,7 +131,7 @@ def _write_csv(table: "pa.Table", file: BinaryIO, with_header: bool) -> None:
         header = io.StringIO()
         csv.writer(header, lineterminator="\n").writerow(table.column_names)
         file.write(header.getvalue().encode())
-    plain = arrow_csv.WriteOptions(include_header=False, quoting_style="none")
+    plain = arrow_csv.WriteOptions(include_header=False, quoting_style="none", batch_size=16_384)
     for start in range(0, table.num_rows, _BATCH):
         rows, sink = table.slice(start, _BATCH), pa.BufferOutputStream()
         try:

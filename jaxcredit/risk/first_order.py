@@ -198,7 +198,9 @@ def _by_inputs(work: Work, by_curves: Floats, members: np.ndarray, method: str) 
     if columns.size:
         jacobians = _jacobians(work, members, method)
         for rows in groups(members):
-            chained[np.ix_(rows, columns)] = by_curves[rows] @ jacobians[members[rows[0]]]
+            # Row by row, or a trade's rounding would depend on how many share its issuer.
+            product = by_curves[rows, None] @ jacobians[members[rows[0]]]
+            chained[np.ix_(rows, columns)] = product[:, 0]
     return chained
 
 
