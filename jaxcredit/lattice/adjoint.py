@@ -55,37 +55,34 @@ def gradient(
     halo = branches.halo(origin)
 
     def stage(prices: Values, this: Any) -> tuple[Values, Any]:
-        own, (ahead, arriving), slices, active, trace, last = this
-        if trace.later is None:
+        number, own, (ahead, arriving), slices, active, first, last = this
+        kept = trace.later
+        if kept is None:
             alone = jax.tree.map(lambda x: x[None], (own, slices, active))
-            trace = jax.tree.map(lambda x: x[0], roll(alone[0], alone[1], alone[2], last))
-        prices, by_join = _across_join(own, prices, trace.first)
-        shared = branching.joint(ahead[0][0], ahead[1][0])
+            kept, number = roll(alone[0], alone[1], alone[2], last).later, 0
+        prices, by_join = _across_join(own, prices, first)
+        shared = branching.weights(ahead[0][0], ahead[1][0])
 
         def step(carry: Any, this: Any) -> tuple[Any, Any]:
-            prices, left, values_halo, by_weights = carry
-            here, active, later, bands = this
-            values, prices, by_slice = _across_span(here, active, later, prices)
-            values_halo = surround(values_halo, values)
+            prices, left, reached, by_weights = carry
+            k, here, active, bands = this
+            values, prices, by_slice = _across_span(here, active, kept[number, k], prices)
+            reached = surround(reached, values)
             # The step into this slice gains the state prices it left times the values it reached.
-            gains = [
-                jnp.sum(inside(left, prices) * child, axis=0)
-                for child in branching.children_of(shared, values_halo)
-            ]
+            children = branching.children_of(shared, reached)
+            gains = [jnp.sum(inside(left, prices) * child, axis=0) for child in children]
             left = surround(left, here.passage.unpack().carry(prices))
             if bands is None:
+                weights, by_bands = shared, None
                 by_weights = [total + gain for total, gain in zip(by_weights, gains, strict=True)]
-                return (branching.expect(shared, left), left, values_halo, by_weights), (
-                    by_slice,
-                    None,
-                )
-            prices = branching.expect(branching.joint(*bands[0]), left)
-            return (prices, left, values_halo, by_weights), (by_slice, _by_bands(bands[1], gains))
+            else:
+                weights, by_bands = branching.weights(*bands[0]), _by_bands(bands[1], gains)
+            carry = branching.expect(weights, left), left, reached, by_weights
+            return carry, (by_slice, by_bands)
 
-        nothing = [jnp.zeros_like(prices[0])] * (
-            shared.shape[0] * shared.shape[1] * branches.is_steady
-        )
-        steps = (slices, active, trace.later, None if branches.is_steady else (ahead, arriving))
+        nothing = [jnp.zeros_like(each) for row in shared for each in row if branches.is_steady]
+        bands = None if branches.is_steady else (ahead, arriving)
+        steps = jnp.arange(kept.shape[1]), slices, active, bands
         (_, left, _, by_weights), (by_slices, by_bands) = lax.scan(
             step, (prices, halo, halo, nothing), steps
         )
@@ -97,7 +94,8 @@ def gradient(
     bands = branches.directed(forward=True), branches.directed(forward=False)
     joined = jax.vmap(join)(branches.rate_join, trace.first, branches.hazard_join)
     last = jnp.concatenate([joined[1:], 0 * origin[None]])
-    return lax.scan(stage, origin, (branches, bands, slices, active, trace, last))[1]
+    stages = jnp.arange(len(last)), branches, bands, slices, active, trace.first, last
+    return lax.scan(stage, origin, stages)[1]
 
 
 def _across_join(

@@ -9,13 +9,15 @@ $A_0 B_0 + c A_1 B_1 + \frac{c^2}{2} A_2 B_2$. The last two terms leave the marg
 import operator
 from collections.abc import Iterable
 from functools import reduce
+from itertools import chain
 
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
 Bands = Float[Array, "*steps 3 children nodes"]
-Weights = Float[Array, "rate_children hazard_children rates hazards"]
+Joint = Float[Array, "rate_children hazard_children rates hazards"]
+Weights = list[list[Float[Array, "rates hazards"]]]
 
 
 def bands(mean: Float[Array, "*steps nodes"], variance: Array, reach: int) -> Bands:
@@ -89,11 +91,16 @@ def _total(terms: Iterable[Array]) -> Array:
     return reduce(operator.add, terms)
 
 
-def joint(rate: Bands, hazard: Bands) -> Weights:
+def joint(rate: Bands, hazard: Bands) -> Joint:
     """The weight of each pair of children at each pair of nodes."""
     return _total(
         a[:, None, :, None] * b[None, :, None, :] for a, b in zip(rate, hazard, strict=True)
     )
+
+
+def weights(rate: Bands, hazard: Bands) -> Weights:
+    """`joint`, as an array for each branch, whose derivative a loop can then add to by itself."""
+    return [list(jnp.unstack(row)) for row in jnp.unstack(joint(rate, hazard))]
 
 
 def reverse(forward: Bands) -> Bands:
@@ -108,7 +115,7 @@ def reverse(forward: Bands) -> Bands:
 
 def children_of(weights: Weights, surrounded: Array) -> list[Array]:
     """For each pair of branches, the slice of values that it leads to."""
-    across, along, rates, hazards = weights.shape
+    across, along, (rates, hazards) = len(weights), len(weights[0]), weights[0][0].shape
     return [
         surrounded[..., a : a + rates, b : b + hazards] for a in range(across) for b in range(along)
     ]
@@ -116,11 +123,7 @@ def children_of(weights: Weights, surrounded: Array) -> list[Array]:
 
 def expect(weights: Weights, surrounded: Array) -> Float[Array, "*legs rates hazards"]:
     """The weighted sum over each node's children. The values have a border of zeros."""
-    along = weights.shape[1]
-    return _total(
-        weights[divmod(k, along)] * child
-        for k, child in enumerate(children_of(weights, surrounded))
-    )
+    return _total(map(operator.mul, chain(*weights), children_of(weights, surrounded)))
 
 
 def interpolation(points: Float[Array, "*stages nodes"]) -> Float[Array, "*stages nodes nodes"]:

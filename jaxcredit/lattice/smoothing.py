@@ -7,7 +7,6 @@ smoothing therefore adds no bias to fourth order, and at the variance that $z$ g
 slice and a date it prices exercise on that date, with nothing snapped to the grid.
 """
 
-from collections.abc import Callable
 from typing import Any
 
 import jax
@@ -62,16 +61,10 @@ def positive_part(
     `moments` are the two variances and the covariance in nodes. At `maturity` zero the kernel is
     as wide as that move, and at one it hides the nodes.
     """
-    # The slice is taken as one long row, which vectorises best. Its outermost nodes are left hard.
-    down, right = gain.shape[1] * (gain.shape[0] > 1), int(gain.shape[1] > 1)
-    margin, tiny = down + right, _TINY[gain.dtype.name]
-    column = np.arange(margin, gain.size - margin) % gain.shape[1]
-
-    def at(a: int, b: int) -> Array:
-        return gain.ravel()[margin + a * down + b * right :][: gain.size - 2 * margin]
-
-    is_inner = (column >= right) & (column < gain.shape[1] - right)
-    z, (x, y, xx, xy, yy) = at(0, 0), _derivatives(at)
+    # The inner nodes are taken as one long row, which vectorises best. The outermost stay hard.
+    border, tiny = [int(size > 1) for size in gain.shape], _TINY[gain.dtype.name]
+    inner = stored(_differences(gain, *border))
+    z, x, y, xx, xy, yy = (each.ravel() for each in inner)
     # Between frequent exercise dates z bends within a node or two, so the distance to the boundary
     # and the slope there come from a parabola along the gradient.
     steepness = x**2 + y**2 + tiny
@@ -89,26 +82,32 @@ def positive_part(
     squared_width = jnp.maximum(hiding, variance / _SECOND) + tiny
     inverse = 1 / jnp.sqrt(squared_width)
     u = 2 * z * inverse / (jnp.sqrt(steepness) + slope)
-    inside = (jnp.abs(u) < 1) & (squared_slope > 0) & is_inner
+    inside = (jnp.abs(u) < 1) & (squared_slope > 0)
     u, scale = (jnp.where(inside, x, 0.0) for x in (u, slope * squared_width * inverse))
     u, v, scale = stored((u, variance * inverse**2, scale))
 
     change = stored(scale * (_even_part(u**2, v) - jnp.where(z > 0, u, -u) / 2))
-    return jnp.where(gain > 0, gain, 0.0) + jnp.pad(change, margin).reshape(gain.shape)
+    change = jnp.pad(change.reshape(inner[0].shape), [(each, each) for each in border])
+    return jnp.where(gain > 0, gain, 0.0) + change
 
 
 def mean_change(
     z: Float[Array, "rates hazards"], moments: Float[Array, " 3"]
 ) -> Float[Array, "rates hazards"]:
     """What a move with these `moments` adds to the mean of a smooth `z`."""
-    padded = jnp.pad(z, 1, mode="edge")
-    xx, xy, yy = _derivatives(lambda a, b: padded[1 + a :, 1 + b :][: len(z), : z.shape[1]])[2:]
+    xx, xy, yy = _differences(jnp.pad(z, 1, mode="edge"), 1, 1)[3:]
     return (moments[0] * xx + moments[1] * yy) / 2 + moments[2] * xy
 
 
-def _derivatives(at: Callable[[int, int], Array]) -> tuple[Array, ...]:
-    """Central differences from the neighbours `at` two offsets: two first, then three second."""
+def _differences(z: Array, down: int, right: int) -> tuple[Array, ...]:
+    """Inside a border: the values, their two central differences, and three of second order."""
+
+    def at(a: int, b: int) -> Array:
+        moved = z[(1 + a) * down :, (1 + b) * right :]
+        return moved[: z.shape[0] - 2 * down, : z.shape[1] - 2 * right]
+
     return (
+        at(0, 0),
         (at(1, 0) - at(-1, 0)) / 2,
         (at(0, 1) - at(0, -1)) / 2,
         at(1, 0) - 2 * at(0, 0) + at(-1, 0),

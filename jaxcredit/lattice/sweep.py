@@ -84,13 +84,13 @@ def sweep(
 
     def stage(values: Values, this: Any) -> tuple[Values, Any]:
         bands, rate_join, hazard_join, inputs = this
-        shared = branching.joint(bands[0][0], bands[1][0])
+        shared = branching.weights(bands[0][0], bands[1][0])
 
         @partial(jax.checkpoint, prevent_cse=False)  # reverse mode keeps one array a slice
         def step(carry: tuple[Values, Array], this: Any) -> tuple[tuple[Values, Array], Any]:
             values, output = visit(carry[0], this[0])
             halo = surround(branches.halo(values) if values.size > LARGE else carry[1], values)
-            weights = shared if branches.is_steady else branching.joint(*this[1])
+            weights = shared if branches.is_steady else branching.weights(*this[1])
             return (branching.expect(weights, halo), halo), output
 
         if forward:
