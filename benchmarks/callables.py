@@ -34,7 +34,7 @@ def main(count=2000):
         return peers.call_value(sample[k][0], curve, ql.TreeSwaptionEngine(model, steps))
 
     peer = np.inf
-    for times in (100, 50, 25):
+    for times in (100, 50, 200):  # 25 is too few on any grid
         grids = [(times, n, n) for n in NODES]
         peer = contest.cheapest("QuantLib FdG2", grids, differences, exact, peer)
     peer = contest.cheapest("QuantLib G2 tree", (50, 100, 150, 200), tree, exact, peer)
