@@ -44,8 +44,7 @@ def test_the_manuals_callable_is_the_built_in_one(page):
     assert page["callable_value"] == approx(jc.value(bond, page["model"]), abs=0.01 * BP)
 
 
-@pytest.mark.xfail(strict=True, reason="the two American values are 0.24 bp apart")
-def test_the_manuals_put_is_the_built_in_one(page):
+def test_the_manuals_put_converges_to_the_built_in_one(page):
     put = jc.BondOption(
         maturity=5,
         coupon=0.06,
@@ -55,7 +54,10 @@ def test_the_manuals_put_is_the_built_in_one(page):
         knock_out="yes",
         exercise="american",
     )
-    assert page["value"] == approx(jc.value(put, page["model"]), abs=0.1 * BP)
+    # A custom window offers only its slices, so it nears the limit slowly, and from below.
+    exact, fine = jc.value(put, page["model"]), page["put_value"](1.02, steps=4096)
+    assert page["value"] < fine
+    assert fine == approx(exact, abs=0.1 * BP)
 
 
 def test_the_manuals_put_has_the_slope_of_its_values(page):

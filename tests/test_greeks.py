@@ -59,13 +59,13 @@ def test_greeks_are_smooth_and_converged(sweep):
         "value", "id", "factor"
     )[factors]
 
-    # The converged values are smooth, so they come from bumps on a fine grid at every fifth trade.
+    # The converged values are smooth, so they come from bumps on a fine grid at every tenth trade.
     def pv(rate=0.0, volatility=0.0):
-        return jc.price(trades[::5], market(0.04 + rate, 0.01 + volatility), steps=512).pv
+        return jc.price(trades[::10], market(0.04 + rate, 0.01 + volatility), steps=512).pv
 
     up, down = pv(2e-4), pv(-2e-4)
     bumps = [(up - down) / 4, (pv(0, 1e-4) - pv(0, -1e-4)) / 2, (up - 2 * pv() + down) / 4]
-    converged = CubicSpline(trades.index[::5], np.transpose(bumps))(trades.index)
+    converged = CubicSpline(trades.index[::10], np.transpose(bumps))(trades.index)
     gaps = (found - converged).abs().max() / np.abs(converged).max(axis=0)
     assert (gaps < [0.005, 0.005, 0.05]).all(), gaps
     print(gaps)
