@@ -9,7 +9,7 @@ from jaxcredit.cli.app import app
 from jaxcredit.cli.demo import EXAMPLES
 
 ISSUERS = ("ACME", "BOREAL", "CALDERA", "DUNLIN")
-FACTORS = "rate,jump_to_default"
+FACTORS = "rate,credit"
 SHIFTS = "scenario,factor,name,tenor,shift\n" + "".join(
     [f"s{k},credit,,,{5 * k - 20}bp\n" for k in range(9)] + ["bust,credit,ACME,3Y,-79bp\n"]
 )

@@ -183,10 +183,14 @@ def test_an_interruption_cancels_the_parts(client, desk, inputs):
         if list(desk.glob("*.held")):
             raise KeyboardInterrupt
 
+    def knows(dask_worker):
+        return any(task.state == "cancelled" for task in dask_worker.state.tasks.values())
+
     try:
         with pytest.raises(KeyboardInterrupt) as kept:  # its traceback keeps the futures alive
             jc.price(gated(desk), inputs[1], scheduler=client, progress=interrupt)
         until(lambda: not any("part" in key for key in list(client.cluster.scheduler.tasks)))
+        until(lambda: any(client.run(knows).values()))
     finally:
         (desk / "open").touch()
     del kept

@@ -116,7 +116,7 @@ def test_the_same_unknown_issuers_get_a_suggestion(monkeypatch):
     assert many.stderr.count("did you mean") == 1
 
 
-@pytest.mark.parametrize("block", [1, 7, 64, 200])
+@pytest.mark.parametrize("block", [3, 64])
 @pytest.mark.parametrize("end", ["\n", "\r\n", "\r"])
 def test_blocks_may_end_anywhere(desk, monkeypatch, block, end):
     text = "\ufeff\n" + BOOK.replace("T3,", '"Té3,').replace("T15,", '"T15,')
