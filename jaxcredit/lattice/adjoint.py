@@ -60,6 +60,7 @@ def gradient(
         if kept is None:
             alone = jax.tree.map(lambda x: x[None], (own, slices, active))
             kept, number = roll(alone[0], alone[1], alone[2], last).later, 0
+        assert kept is not None
         prices, by_join = _across_join(own, prices, first)
         shared = branching.weights(ahead[0][0], ahead[1][0])
 
