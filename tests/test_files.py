@@ -181,6 +181,8 @@ def test_missing_parts_of_a_market_are_named(folder):
     refused(workbook(folder / "m.xlsx", market=DATE, rates=RATES), "no sheet 'credit'")
     twice = workbook(folder / "m.xlsx", market=[*DATE, DATE[1]], rates=RATES, credit=CREDIT)
     refused(twice, "m.xlsx, sheet market, row 3, column key")
+    (folder / "prices.csv").write_text("id,pv\n")  # results, and no misspelt indices.csv
+    assert jc.read_market(folder).indices.empty
     (folder / "issuer.csv").write_text("issuer,recovery\n007,0.2\n")
     refused(folder, "rename 'issuer.csv'")
     (folder / "rates.csv").unlink()

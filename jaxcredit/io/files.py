@@ -116,11 +116,11 @@ def _check_parts(path: Path, noun: str, parts: tuple[str, ...], found: Collectio
     """Most parts are optional, but a misspelt name must not pass for an absent one."""
     is_rated = any(part in found for part in parts[-len(RATING_TABLES) :])
     needed = parts[: 2 if is_rated else 3]  # rating curves can stand in for credit quotes
-    others = {name.lower(): name for name in found if name not in parts}
+    others = {Path(name).stem.lower(): name for name in found if name not in parts}
     for part in parts if is_rated else parts[: -len(RATING_TABLES)]:
         if part in found:
             continue
-        if close := difflib.get_close_matches(part, others, n=1, cutoff=0.75):
+        if close := difflib.get_close_matches(Path(part).stem, others, n=1, cutoff=0.75):
             raise InputError(
                 f"{path}: there is no {noun} {part!r}; rename {others[close[0]]!r} if that is it"
             )
