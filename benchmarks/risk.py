@@ -5,7 +5,7 @@ from benchmarks import books, peers
 from benchmarks.timing import first_and_best, timed, use_cores
 from jaxcredit.risk.labels import INPUT_FACTORS
 
-PEER_GRID = (25, 80, 80)  # the cheapest within 0.1 bp, from `benchmarks.callables`
+PEER_GRID = (200, 80, 80)  # the cheapest within 0.1 bp, from `benchmarks.callables`
 
 
 def main():

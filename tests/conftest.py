@@ -11,8 +11,10 @@ for _name in ("JAX_COMPILATION_CACHE_DIR", "JAXCREDIT_CACHE"):
     os.environ.setdefault(_name, str(Path(_cache.name, _name)))
 os.environ.setdefault("JAX_NUM_CPU_DEVICES", "1")  # the test processes already use every core
 os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0.1")
+_flags = "--xla_cpu_parallel_codegen_split_count=1"
 if jaxlib.version.__version_info__ < (0, 11):
-    os.environ.setdefault("XLA_FLAGS", "--xla_cpu_use_fusion_emitters=false")
+    _flags += " --xla_cpu_use_fusion_emitters=false"
+os.environ.setdefault("XLA_FLAGS", _flags)
 os.environ.setdefault("MPLBACKEND", "Agg")
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"

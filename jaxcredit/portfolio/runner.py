@@ -1,6 +1,8 @@
 """Run a pure function over many jobs, in chunks that the devices have room for."""
 
-from collections.abc import Callable, Hashable
+import re
+from collections.abc import Callable, Hashable, Iterable, Iterator
+from itertools import chain, pairwise
 from typing import Any, NamedTuple
 
 import jax
@@ -40,40 +42,47 @@ def run(
         enough = [size for size in sizes if size * len(machine.devices) >= jobs]
         kernel = kernel._replace(width=min(enough, default=sizes[-1]), blocks=1)
     chunks: list[Any] = []
+    if progress:
+        progress(kernel.label, 0, jobs)
     while done < jobs:
-        if progress:
-            progress(kernel.label, done, jobs)
-        count = min(kernel.width * kernel.blocks * len(machine.devices), jobs - done)
-        part = [Gather(tree, rows[done : done + count]) for tree, rows in arguments]
         try:
-            chunks.append(_chunk(kernel, options, machine, part))
-            done += count
+            rest = [Gather(tree, rows[done:]) for tree, rows in arguments]
+            for count, chunk in _chunks(kernel, options, machine, rest):
+                chunks.append(chunk)
+                done += count
+                if progress:
+                    progress(kernel.label, done, jobs)
         except _NoRoomError as error:
             kernel = _smaller(kernel, *error.args)
-    if progress:
-        progress(kernel.label, jobs, jobs)
+        except jax.errors.JaxRuntimeError as error:
+            if not re.search("RESOURCE_EXHAUSTED|out of memory", str(error), re.IGNORECASE):
+                raise
+            kernel = _smaller(kernel, 2.0)
     return jax.tree.map(lambda *parts: np.concatenate(parts), *chunks)
 
 
-def _chunk(
+def _chunks(
     kernel: Kernel, options: tuple[Hashable, ...], machine: Hardware, arguments: list[Gather]
-) -> Any:
-    """One launch. Blocks are dealt to the devices in turn, since neighbours cost about the same."""
-    count, devices = len(arguments[0].rows), len(machine.devices)
+) -> Iterator[tuple[int, Any]]:
+    """Each launch's number of jobs and results. The next is queued first, so no device waits."""
+    devices, jobs = len(machine.devices), len(arguments[0].rows)
+    # Blocks are dealt to the devices in turn, since neighbours cost about the same.
     dealt = np.arange(kernel.blocks * devices * kernel.width).reshape(kernel.blocks, devices, -1)
     order = dealt.swapaxes(0, 1).ravel()
-    batch = tuple(take(tree, rows[np.minimum(order, count - 1)]) for tree, rows in arguments)
-    blocks = np.sum(dealt[..., 0] < count, axis=0, dtype=np.int32)
-    try:
+
+    def launched(start: int) -> tuple[int, Any]:
+        count, picked = min(order.size, jobs - start), np.minimum(start + order, jobs - 1)
+        batch = tuple(take(tree, rows[picked]) for tree, rows in arguments)
+        blocks = np.sum(dealt[..., 0] < count, axis=0, dtype=np.int32)
         launch = launches.compiled(kernel, options, machine.devices, batch, blocks)
         if machine.memory and (needed := _bytes(launch)) > machine.memory:
             raise _NoRoomError(needed / machine.memory)
-        found = jax.device_get(launch(batch, blocks))
-    except jax.errors.JaxRuntimeError as error:
-        if "RESOURCE_EXHAUSTED" not in str(error) and "out of memory" not in str(error).lower():
-            raise
-        raise _NoRoomError(2.0) from error
-    return take(found, slice(count) if devices == 1 else np.argsort(order)[:count])
+        return count, launch(batch, blocks)
+
+    queued: Iterable[Any] = map(launched, range(0, jobs, order.size))
+    for (count, results), _ in pairwise(chain(queued, [None])):
+        rows = slice(count) if devices == 1 else np.argsort(order)[:count]
+        yield count, take(jax.device_get(results), rows)
 
 
 def _bytes(launch: Any) -> int:
