@@ -7,7 +7,7 @@ each core a CPU device, unless `JAX_NUM_CPU_DEVICES` is.
 import gc
 import importlib
 import os
-from types import ModuleType
+from typing import TYPE_CHECKING
 
 # Importing makes little garbage, and looking for it among JAX's objects takes a tenth of the time.
 _was_collecting = gc.isenabled()
@@ -123,9 +123,20 @@ __all__ = [
 ]
 _FAMILIES = ("binomial", "forward_rates", "ratings", "structural")
 
+if TYPE_CHECKING:  # which also keeps `__getattr__` from excusing a misspelt name
+    from jaxcredit import binomial as binomial
+    from jaxcredit import forward_rates as forward_rates
+    from jaxcredit import ratings as ratings
+    from jaxcredit import structural as structural
+else:
 
-def __getattr__(name: str) -> ModuleType:
-    """A family of models is imported when it is first used."""
-    if name not in _FAMILIES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return importlib.import_module(f"{__name__}.{name}")
+    def __getattr__(name: str) -> object:
+        """A family of models is imported when it is first used."""
+        if name not in _FAMILIES:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return importlib.import_module(f"{__name__}.{name}")
+
+
+def __dir__() -> list[str]:
+    """The public names, without the internal packages and what this file imports."""
+    return [*__all__, *_FAMILIES, *(name for name in globals() if name.startswith("__"))]

@@ -154,8 +154,8 @@ def test_a_tenor_from_a_months_end_starts_today():
 
 
 def test_a_caps_forwards_are_level_on_a_flat_curve():
-    terms = jc.Cap(start="3M", maturity="2Y", strike=0.04).terms(
+    terms = jc.Cap(start="3M", maturity="2Y", strike=0.04)._terms(
         pd.Timestamp("2025-08-29").date(), "USD"
     )
-    strip = jc.Cap.strip(terms, lambda t: np.exp(-0.04 * t))
+    strip = jc.Cap._strip(terms, lambda t: np.exp(-0.04 * t))
     assert np.ptp(strip.forward[strip.annuity > 0]) < 0.2e-4

@@ -43,10 +43,10 @@ def bounds(batch: Batch, strip: Strip | None, legs: Floats, leeway: float) -> li
         return []
     parties = np.array([right.party for right in option.rights])[:, batch.contract]
     held, written = (np.all(parties == party, axis=0) for party in (HOLDER, COUNTERPARTY))
-    if not batch.kind.embeds_option:
+    if not batch.kind._embeds_option:
         least = np.where(held, np.maximum(-legs, 0.0), -np.inf)
         return [Bound(least, -1, "the least that the option can be worth")]
-    name = "the straight bond" if batch.kind.is_bond else "the trade without its option"
+    name = "the straight bond" if batch.kind._is_bond else "the trade without its option"
     return [
         Bound(np.where(held, -leeway, -np.inf), -1, f"the value of {name}"),
         Bound(np.where(written, leeway, np.inf), 1, f"the value of {name}"),

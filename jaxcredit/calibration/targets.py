@@ -93,7 +93,7 @@ def read_targets(
             part = Converted(rows[own], take(strip, own), size[rows[own]], legs[own])
             price[part.rows], unit[part.rows], bend[part.rows] = _prices(table, quoted, part)
             converted.append(part)
-        if recovery_is_free and batch.kind.embeds_option:  # the bounds would move with it
+        if recovery_is_free and batch.kind._embeds_option:  # the bounds would move with it
             continue
         for bound in bounds(batch, strip, legs, 0.0 if route.legs == "curve" else _LEEWAY):
             _check(table, quoted, rows, price[rows], size[rows], legs, bound)

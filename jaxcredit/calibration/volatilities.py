@@ -49,9 +49,9 @@ _IMPLIED = Kernel(_implied, 16, 16, "Implying volatilities")
 def strip_of(book: Book, batch: Batch) -> Strip | None:
     """Each trade as the market's formulas see it, if its type has a quoted volatility."""
     currency = book.market._families[batch.family].currency
-    if strip := batch.kind.strip(batch.terms, currency.discount):
+    if strip := batch.kind._strip(batch.terms, currency.discount):
         return take(strip, batch.contract)
-    option = batch.kind.black(batch.terms)
+    option = batch.kind._black(batch.terms)
     if option is None:
         return None
     curves = book.market._models[batch.family].curves(batch.member, "curve", Settings())

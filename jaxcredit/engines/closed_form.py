@@ -27,7 +27,7 @@ def premium(exchange: Exchange, curves: IssuerCurves, factors: Factors) -> Array
     forms = ClosedForms(
         law, curve.loss[0], partial(_zero, curves.curve("default_free")), partial(_zero, curve)
     )
-    return face * forms.exchange(
+    return face * forms._exchange(
         exchange.expiry, exchange.maturity, amount, exchange.sign, in_cash=exchange.in_cash
     )
 

@@ -43,12 +43,12 @@ def part_value(note: RatedNote, model: RatingModel, method: str) -> Part:
         states = recursion.without_volatility(grid.zeros, grid.migration)
         short, lowest = jnp.einsum("iki->ik", states)[..., None], states.min(axis=2)
         only = Paths(short, jnp.where(jnp.all(lowest > 0), 1.0, jnp.nan)[None], grid.migration, 1)
-        return Part(*only.mean(only.roll_back(coupons, 1.0, None)), lowest)
+        return Part(*only.mean(only._roll_back(coupons, 1.0, None)), lowest)
     paths, lowest = tree_paths(grid) if method == TREE else simulated_paths(grid, SEED, PATHS)
     calls = jnp.where(steps.may_call > 0, steps.calls, jnp.inf)[:, None, None]
     may_put = steps.may_put[:, None] * note.puttable[None] > 0
     puts = jnp.where(may_put, steps.puts[:, None], -jnp.inf)[..., None]
-    added = paths.roll_back(coupons, 1.0, (calls, puts)) - paths.roll_back(coupons, 1.0, None)
+    added = paths._roll_back(coupons, 1.0, (calls, puts)) - paths._roll_back(coupons, 1.0, None)
     return Part(*paths.mean(added), lowest)
 
 
@@ -61,7 +61,7 @@ def plan(kind: type[Instrument], steps: Periodic) -> tuple[np.ndarray, np.ndarra
         "calls or puts; use a shorter maturity or a lower frequency"
     )
     too_long = count > np.where(method > 0, MAX_SIMULATED_STEPS, MAX_STEPS)
-    idle = (method == 0) & (not kind.embeds_option)
+    idle = (method == 0) & (not kind._embeds_option)
     never = Problem(idle, "expiry", "the note has no coupon date by then and before its maturity")
     return count, method, [Problem(too_long, "maturity", cause), never]
 
@@ -123,8 +123,8 @@ def value(instrument: Rated, model: RatingModel) -> Estimate:
     """
     if not isinstance(instrument, Rated) or not isinstance(model, RatingModel):
         raise TypeError("value() takes a RatingLinkedNote or DowngradePut, and then a RatingModel")
-    terms = instrument.terms(model.date, "")
-    steps = instrument.resolve(terms).facts["steps"]
+    terms = instrument._terms(model.date, "")
+    steps = instrument._resolve(terms).facts["steps"]
     coupons, puttable, problems = by_rating(terms, model.ratings)
     count, method, lengths = plan(type(instrument), steps)
     for rows, column, cause in problems + lengths:
@@ -140,7 +140,7 @@ def value(instrument: Rated, model: RatingModel) -> Estimate:
             note.steps.ends[0],
         )
     size = (1.0 if instrument.side == "buy" else -1.0) * instrument.notional
-    total = instrument.embeds_option * parts[0].value + sum(part.value for part in parts[1:])
+    total = instrument._embeds_option * parts[0].value + sum(part.value for part in parts[1:])
     return Estimate(size * total, instrument.notional * parts[-1].standard_error)
 
 

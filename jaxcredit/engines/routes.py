@@ -87,7 +87,7 @@ def choose_route(
     kind: type[Instrument], terms: Terms, claim: Claim, model: Model, settings: Settings
 ) -> Route:
     """The cheapest exact route, or the one asked for. It depends on the model's structure alone."""
-    if kind.needs_spread_volatility(terms) and model.intensity is None:
+    if kind._needs_spread_volatility(terms) and model.intensity is None:
         return Route(
             refusal="this is an option on spreads, but the issuer has no volatility "
             "(give 0 for its intrinsic value)"
@@ -123,5 +123,5 @@ def choose_route(
         return Route(asked, asked if has_option else None)
 
     exact = exact_method(model, settings)
-    standard = kind.is_standard and not terms.clock.textbook and model.quoted_by == "cds"
+    standard = kind._is_standard and not terms.clock.textbook and model.quoted_by == "cds"
     return Route("curve" if standard else exact, exact if has_option else None)

@@ -41,20 +41,20 @@ def value(
     """
     if not isinstance(instrument, Instrument) or not isinstance(model, Model):
         raise TypeError("value() takes an instrument, such as Bond(...), and then a Model")
-    if instrument.names == "list":
+    if instrument._names == "list":
         raise InputError("a basket needs a model for each name; use price, with a market")
-    if instrument.names == "rated":
+    if instrument._names == "rated":
         raise InputError("this needs a curve for each rating; use ratings.value, or price")
     settings = Settings(engine, steps, scheme, precision)
-    if instrument.is_default_free:
+    if instrument._is_default_free:
         model = dataclasses.replace(model, intensity=None, anchors=None)
-    terms, weights = instrument.share(instrument.terms(model.date, model.currency))
-    claim = instrument.resolve(terms).claim
+    terms, weights = instrument._share(instrument._terms(model.date, model.currency))
+    claim = instrument._resolve(terms).claim
     route = choose_route(type(instrument), terms, claim, model, settings)
     if route.refusal:
         raise InputError(route.refusal)
     with suppress(jax.errors.TracerArrayConversionError, jax.errors.ConcretizationTypeError):
-        limit = instrument.highest_recovery(
+        limit = instrument._highest_recovery(
             terms, lambda t: np.asarray(model.discount.discount(t)), model.recovery_model == "par"
         )
         if limit is not None and limit[0] < np.asarray(model.recovery.highest()):  # unless traced
@@ -92,7 +92,7 @@ def curve_options(method: str, settings: Settings) -> tuple[str, Settings]:
 def curves_by(model: Model, method: str, settings: Settings) -> IssuerCurves:
     """The issuer's curves as the `curve`, `lattice` or `closed_form` engine sees them."""
     if method == "curve":
-        return model.independent_curves()
+        return model._independent_curves()
     return model_curves(
         model, settings.steps or LINEAR_STEPS, settings.scheme, closed_form=method == "closed_form"
     )

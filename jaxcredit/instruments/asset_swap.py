@@ -29,8 +29,8 @@ class _Package(Instrument):
     floating_day_count: Any = term(DAY_COUNT, "ACT/360")
 
     @classmethod
-    def problems(cls, terms: Terms) -> Iterator[Problem]:
-        yield from super().problems(terms)
+    def _problems(cls, terms: Terms) -> Iterator[Problem]:
+        yield from super()._problems(terms)
         yield Problem(
             terms.time("start") > 0, "start", "the bond must be issued by the market date"
         )
@@ -46,16 +46,16 @@ class AssetSwap(_Package):
     spread: Any = term(RATE, required=True)
     fixing: Any = term(RATE)
 
-    type_name = "asset_swap"
+    _type_name = "asset_swap"
 
     @classmethod
-    def share(cls, terms: Terms) -> tuple[Terms, Any]:
+    def _share(cls, terms: Terms) -> tuple[Terms, Any]:
         """The legs are the bond, its default-free twin, the annuity, and par on deposit."""
         weights = np.array([1.0, -1.0, 0.0, 1.0]) + terms.spread[:, None] * np.eye(4)[2]
         return terms.setting("spread", RATE, 0.0), weights
 
     @classmethod
-    def resolve(cls, terms: Terms) -> Resolved:
+    def _resolve(cls, terms: Terms) -> Resolved:
         bond, running = _bond(terms), terms.has("fixing")
         start = When(
             np.where(running, terms.start.kind, YEARS).astype(np.int8),
@@ -68,7 +68,7 @@ class AssetSwap(_Package):
         return Resolved(Claim(legs), {"fraction": periods.accrued, "interest": interest})
 
     @classmethod
-    def report(cls, priced: Priced) -> dict[str, Floats]:
+    def _report(cls, priced: Priced) -> dict[str, Floats]:
         (bond, twin, annuity, _), fraction = priced.legs.T, priced.facts["fraction"]
         accrued = priced.facts["interest"] + priced.weights[:, 2] * fraction
         return {
@@ -89,27 +89,27 @@ class AssetSwaption(_Package):
     option: Any = term(Choice(("put", "call")), required=True)
     knock_out: Any = term(YES_NO, "no")
 
-    type_name = "asset_swaption"
-    embeds_option = False
+    _type_name = "asset_swaption"
+    _embeds_option = False
 
     @classmethod
-    def problems(cls, terms: Terms) -> Iterator[Problem]:
-        yield from super().problems(terms)
+    def _problems(cls, terms: Terms) -> Iterator[Problem]:
+        yield from super()._problems(terms)
         yield from expiry_problems(terms)
 
     @classmethod
-    def needs_spread_volatility(cls, terms: Terms) -> bool:
+    def _needs_spread_volatility(cls, terms: Terms) -> bool:
         return True
 
     @classmethod
-    def share(cls, terms: Terms) -> tuple[Terms, Any]:
+    def _share(cls, terms: Terms) -> tuple[Terms, Any]:
         """The legs make up the forward package. A put that survives is the call less these."""
         survives = (terms.option == "put") & (terms.knock_out == "no")
         forward = np.array([1.0, -1.0, 0.0]) + terms.strike[:, None] * np.eye(3)[2]
         return terms, -1.0 * survives[:, None] * forward
 
     @classmethod
-    def resolve(cls, terms: Terms) -> Resolved:
+    def _resolve(cls, terms: Terms) -> Resolved:
         expiry, bond = terms.time("expiry")[:, None], _bond(terms)
         later = bond.edges[:, 1:] > expiry + SAME_TIME
         bond = dataclasses.replace(bond, coupon=bond.coupon * later)
@@ -127,7 +127,7 @@ class AssetSwaption(_Package):
         return Resolved(Claim((bond, twin, annuity), Option(nothing, (right,), package)))
 
     @classmethod
-    def report(cls, priced: Priced) -> dict[str, Floats]:
+    def _report(cls, priced: Priced) -> dict[str, Floats]:
         bond, twin, annuity = priced.legs.T
         return {"par_spread": (twin - bond) / annuity}
 

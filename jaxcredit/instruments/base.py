@@ -41,7 +41,7 @@ class Resolved(NamedTuple):
 
 
 class Priced(NamedTuple):
-    """What `Instrument.report` may use. Values are per unit notional, bought, one per trade."""
+    """What `Instrument._report` may use. Values are per unit notional, bought, one per trade."""
 
     value: Floats
     legs: Floats  # (trades, legs), before their weights
@@ -55,7 +55,7 @@ class Instrument(eqx.Module):
     """A trade. Its keywords are the columns of its type, and its amounts are pytree leaves.
 
     The class methods work on the terms of many trades at once, so a book and a single instrument
-    go through the same code.
+    go through the same code. They and the flags are for the engines, and so are not public.
     """
 
     maturity: Any = term(Moment(), required=True)
@@ -64,19 +64,19 @@ class Instrument(eqx.Module):
     side: Any = term(SIDE, "buy")
     notional: Any = term(NOTIONAL, 1.0)
 
-    type_name: ClassVar[str]
-    rolls_like_cds: ClassVar[bool] = False  # tenors mean standard maturities; dates follow ISDA
-    embeds_option: ClassVar[bool] = True  # its option is a part of it, and not the whole
-    is_standard: ClassVar[bool] = False  # when dated, the market prices its legs by the ISDA model
+    _type_name: ClassVar[str]
+    _rolls_like_cds: ClassVar[bool] = False  # tenors mean standard maturities; dates follow ISDA
+    _embeds_option: ClassVar[bool] = True  # its option is a part of it, and not the whole
+    _is_standard: ClassVar[bool] = False  # when dated, the market prices its legs by the ISDA model
     # It has one leg and a yield, for which its facts hold `frequency` and `periods_to_coupon`.
-    is_bond: ClassVar[bool] = False
-    is_default_free: ClassVar[bool] = False  # it needs a currency, and no issuer
+    _is_bond: ClassVar[bool] = False
+    _is_default_free: ClassVar[bool] = False  # it needs a currency, and no issuer
     # What `issuer` holds: an `issuer`, a `list` of them, an `index`, a `quoted_index`, or an
     # issuer that is `rated` and so priced on its rating's curve.
-    names: ClassVar[str] = "issuer"
+    _names: ClassVar[str] = "issuer"
 
     def __init__(self, **keywords: Any) -> None:
-        terms, keywords = declared(type(self)), self.simplified(keywords)
+        terms, keywords = declared(type(self)), self._simplified(keywords)
         if unknown := [name for name in keywords if name not in terms]:
             raise TypeError(
                 f"{type(self).__name__} has no term {unknown[0]!r}; "
@@ -93,7 +93,7 @@ class Instrument(eqx.Module):
         if "__init__" not in vars(cls):
             cls.__init__ = Instrument.__init__  # type: ignore[method-assign]
 
-    def terms(self, date: datetime.date | None, currency: str) -> Terms:
+    def _terms(self, date: datetime.date | None, currency: str) -> Terms:
         """This one contract's terms on a market date. Raises `InputError` if they cannot stand."""
         columns = {
             name: one_row(term.cell, getattr(self, name))
@@ -108,20 +108,20 @@ class Instrument(eqx.Module):
                 "dates and tenors need a model with a date; give bare years, or Model(date=...)"
             )
         terms = Terms(
-            columns, Clock(to_day(date) if date else 0, textbook, self.rolls_like_cds), currency
+            columns, Clock(to_day(date) if date else 0, textbook, self._rolls_like_cds), currency
         )
-        for rows, column, cause in self.problems(terms):
+        for rows, column, cause in self._problems(terms):
             if rows.any():
                 raise InputError(f"{column}: {cause}")
         return terms
 
     @classmethod
-    def simplified(cls, keywords: dict[str, Any]) -> dict[str, Any]:
+    def _simplified(cls, keywords: dict[str, Any]) -> dict[str, Any]:
         """The keywords, without amounts that fix the contract's structure and so are not leaves."""
         return keywords
 
     @classmethod
-    def problems(cls, terms: Terms) -> Iterator[Problem]:
+    def _problems(cls, terms: Terms) -> Iterator[Problem]:
         """Terms that contradict each other or the market date. Amounts may be traced here."""
         maturity = terms.time("maturity")
         yield Problem(maturity <= 0, "maturity", "it is not after the market date")
@@ -135,17 +135,17 @@ class Instrument(eqx.Module):
                 )
 
     @classmethod
-    def variant(cls, terms: Terms) -> np.ndarray:
+    def _variant(cls, terms: Terms) -> np.ndarray:
         """A number for each contract, the same for those whose claims have the same structure."""
         return np.zeros(len(terms), dtype=int)
 
     @classmethod
-    def needs_spread_volatility(cls, terms: Terms) -> bool:
+    def _needs_spread_volatility(cls, terms: Terms) -> bool:
         """Whether this variant is an option on spreads."""
         return False
 
     @classmethod
-    def share(cls, terms: Terms) -> tuple[Terms, Any]:
+    def _share(cls, terms: Terms) -> tuple[Terms, Any]:
         """Terms that more trades of a variant share, and each trade's weights on the legs.
 
         `None` gives every leg a weight of one.
@@ -154,27 +154,27 @@ class Instrument(eqx.Module):
 
     @classmethod
     @abc.abstractmethod
-    def resolve(cls, terms: Terms) -> Resolved:
-        """The claims of contracts of one variant, whose terms went through `share`."""
+    def _resolve(cls, terms: Terms) -> Resolved:
+        """The claims of contracts of one variant, whose terms went through `_share`."""
 
     @classmethod
-    def black(cls, terms: Terms) -> BlackOption | None:
+    def _black(cls, terms: Terms) -> BlackOption | None:
         """The option of contracts of one variant as Black's formula sees it, if it can."""
         return None
 
     @classmethod
-    def strip(cls, terms: Terms, discount: Callable[[Floats], Floats]) -> Strip | None:
+    def _strip(cls, terms: Terms, discount: Callable[[Floats], Floats]) -> Strip | None:
         """The options on default-free rates that a quoted volatility prices, if there are any."""
         return None
 
     @classmethod
-    def highest_recovery(
+    def _highest_recovery(
         cls, terms: Terms, discount: Callable[[Floats], Floats], of_par: bool
     ) -> Floats | None:
         """The recovery up to which each contract's claim holds, if it assumes anything of it."""
         return None
 
     @classmethod
-    def report(cls, priced: Priced) -> dict[str, Floats]:
+    def _report(cls, priced: Priced) -> dict[str, Floats]:
         """The type's own result columns."""
         return {}

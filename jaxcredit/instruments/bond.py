@@ -34,21 +34,21 @@ class Bond(Instrument):
     puts: Any = term(PUTS)
     exercise: Any = term(EXERCISE, "bermudan")
 
-    type_name = "bond"
-    is_bond = True
+    _type_name = "bond"
+    _is_bond = True
 
     @classmethod
-    def problems(cls, terms: Terms) -> Iterator[Problem]:
-        yield from super().problems(terms)
+    def _problems(cls, terms: Terms) -> Iterator[Problem]:
+        yield from super()._problems(terms)
         yield from redemption_problems(terms)
 
     @classmethod
-    def variant(cls, terms: Terms) -> np.ndarray:
+    def _variant(cls, terms: Terms) -> np.ndarray:
         rights = terms.calls.given + 2 * terms.puts.given
         return rights + 4 * (rights > 0) * style_number(terms.exercise)
 
     @classmethod
-    def resolve(cls, terms: Terms) -> Resolved:
+    def _resolve(cls, terms: Terms) -> Resolved:
         periods = coupon_periods(terms.schedule(NONE), terms.clock)
         rates = terms.coupon.at(terms.clock, periods.begins)
         leg = bond_leg(periods, rates)
@@ -62,7 +62,7 @@ class Bond(Instrument):
         return Resolved(Claim((leg,), option), facts)
 
     @classmethod
-    def report(cls, priced: Priced) -> dict[str, Floats]:
+    def _report(cls, priced: Priced) -> dict[str, Floats]:
         accrued = priced.facts["accrued"]
         return {"accrued": priced.notional * accrued, "clean_price": 100 * (priced.value - accrued)}
 

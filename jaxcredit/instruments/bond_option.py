@@ -73,26 +73,26 @@ class _OnBond(Instrument):
     frequency: Any = term(Frequency(), 2)
     day_count: Any = term(DAY_COUNT, "30/360")
 
-    embeds_option = False
+    _embeds_option = False
 
     @classmethod
-    def simplified(cls, keywords: dict[str, Any]) -> dict[str, Any]:
+    def _simplified(cls, keywords: dict[str, Any]) -> dict[str, Any]:
         coupon = keywords.get("coupon")
         is_zero = isinstance(coupon, int | float) and coupon == 0
         return {**keywords, "coupon": None} if is_zero else keywords
 
     @classmethod
-    def problems(cls, terms: Terms) -> Iterator[Problem]:
-        yield from super().problems(terms)
+    def _problems(cls, terms: Terms) -> Iterator[Problem]:
+        yield from super()._problems(terms)
         yield from expiry_problems(terms)
         yield Problem(terms.time("start") > 0, "start", "the bond must already have been issued")
 
     @classmethod
-    def variant(cls, terms: Terms) -> np.ndarray:
+    def _variant(cls, terms: Terms) -> np.ndarray:
         return 4 * style_number(terms.exercise) + 2 * _is_exchange(terms) + _survives(terms)
 
     @classmethod
-    def resolve(cls, terms: Terms) -> Resolved:
+    def _resolve(cls, terms: Terms) -> Resolved:
         expiry, is_exchange = expiry_time(terms), _is_exchange(terms)[0]
         schedule = terms.schedule(NONE)
         periods = _periods(terms)
@@ -115,7 +115,7 @@ class _OnBond(Instrument):
         return Resolved(claim)
 
     @classmethod
-    def highest_recovery(
+    def _highest_recovery(
         cls, terms: Terms, discount: Callable[[Floats], Floats], of_par: bool
     ) -> Floats | None:
         """Beyond it a defaulted bond is worth more than the strike, on today's forward curve."""
@@ -157,7 +157,7 @@ class BondOption(_OnBond):
     # A strike below 2 is taken for a decimal that was meant per 100.
     strike: Any = term(Number(2, per=100), required=True)
 
-    type_name = "bond_option"
+    _type_name = "bond_option"
 
     @classmethod
     def _strike_price(cls, strike: Floats, flows: Floats, waits: Floats) -> Floats:
@@ -207,14 +207,14 @@ class SpreadOption(_OnBond):
 
     strike: Any = term(Number(-0.1, 1, absurd=1), required=True)
 
-    type_name = "spread_option"
+    _type_name = "spread_option"
 
     @classmethod
     def _strike_price(cls, strike: Floats, flows: Floats, waits: Floats) -> Floats:
         return np.sum(flows * np.exp(-strike[:, None] * waits), axis=1)
 
     @classmethod
-    def needs_spread_volatility(cls, terms: Terms) -> bool:
+    def _needs_spread_volatility(cls, terms: Terms) -> bool:
         return True
 
     @classmethod

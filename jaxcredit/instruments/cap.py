@@ -34,12 +34,12 @@ class Cap(Instrument):
     frequency: Any = term(Frequency(), 4)
     day_count: Any = term(DAY_COUNT, "ACT/360")
 
-    type_name = "cap"
-    embeds_option = False
-    is_default_free = True
+    _type_name = "cap"
+    _embeds_option = False
+    _is_default_free = True
 
     @classmethod
-    def resolve(cls, terms: Terms) -> Resolved:
+    def _resolve(cls, terms: Terms) -> Resolved:
         periods = coupon_periods(terms.schedule(WEEKENDS, adjusted=True), terms.clock)
         sign, strike = np.where(terms.option == "cap", 1.0, -1.0)[:, None], terms.strike[:, None]
         known, rate = already_set(terms.fixing, periods)
@@ -58,7 +58,7 @@ class Cap(Instrument):
         return Resolved(Claim((settled,), option))
 
     @classmethod
-    def strip(cls, terms: Terms, discount: Callable[[Floats], Floats]) -> Strip:
+    def _strip(cls, terms: Terms, discount: Callable[[Floats], Floats]) -> Strip:
         """Each caplet is a put on a zero bond at par, and each floorlet a call."""
         periods = coupon_periods(terms.schedule(WEEKENDS, adjusted=True), terms.clock)
         unset = periods.live * (1 - already_set(terms.fixing, periods)[0])

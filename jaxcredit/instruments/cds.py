@@ -46,14 +46,14 @@ class Cds(Instrument):
     day_count: Any = term(DAY_COUNT, "ACT/360")
     cancel_from: Any = term(Moment())
 
-    type_name = "cds"
-    rolls_like_cds = True
-    is_standard = True
-    is_digital: ClassVar[bool] = False
+    _type_name = "cds"
+    _rolls_like_cds = True
+    _is_standard = True
+    _is_digital: ClassVar[bool] = False
 
     @classmethod
-    def problems(cls, terms: Terms) -> Iterator[Problem]:
-        yield from super().problems(terms)
+    def _problems(cls, terms: Terms) -> Iterator[Problem]:
+        yield from super()._problems(terms)
         yield Problem(
             terms.time("cancel_from") > terms.time("maturity"),
             "cancel_from",
@@ -61,28 +61,28 @@ class Cds(Instrument):
         )
 
     @classmethod
-    def variant(cls, terms: Terms) -> np.ndarray:
+    def _variant(cls, terms: Terms) -> np.ndarray:
         return np.where(terms.cancel_from.given, 2, ~terms.coupon.is_constant)
 
     @classmethod
-    def needs_spread_volatility(cls, terms: Terms) -> bool:
+    def _needs_spread_volatility(cls, terms: Terms) -> bool:
         return bool(terms.cancel_from.given[0])
 
     @classmethod
-    def share(cls, terms: Terms) -> tuple[Terms, Any]:
+    def _share(cls, terms: Terms) -> tuple[Terms, Any]:
         """The legs are protection, the annuity, and the fees unless they are a multiple of it."""
-        if cls.variant(terms.take(np.arange(1)))[0]:
+        if cls._variant(terms.take(np.arange(1)))[0]:
             return terms, np.tile([1.0, 0.0, -1.0], (len(terms), 1))
         weights = np.array([1.0, 0.0]) - terms.coupon.values[:, :1] * np.array([0.0, 1.0])
         return terms.setting("coupon", FEE, FEE.parse(0)), weights
 
     @classmethod
-    def resolve(cls, terms: Terms) -> Resolved:
+    def _resolve(cls, terms: Terms) -> Resolved:
         periods = cds_periods(terms)
-        protection = protection_leg(periods, digital=cls.is_digital)
+        protection = protection_leg(periods, digital=cls._is_digital)
         legs = (protection, fee_leg(periods, 1.0))
         facts = {"fraction": periods.accrued, "settlement": periods.settlement}
-        if not cls.variant(terms)[0]:
+        if not cls._variant(terms)[0]:
             return Resolved(Claim(legs), facts)
         rates = terms.coupon.at(terms.clock, periods.begins)
         fees = fee_leg(periods, rates)
@@ -90,7 +90,7 @@ class Cds(Instrument):
         return Resolved(Claim((*legs, fees), option), {**facts, "rate": rates[:, 0]})
 
     @classmethod
-    def report(cls, priced: Priced) -> dict[str, Floats]:
+    def _report(cls, priced: Priced) -> dict[str, Floats]:
         fraction, settles = priced.facts["fraction"], priced.facts["settlement_discount"]
         accrued = priced.facts.get("rate", -priced.weights[:, 1]) * fraction
         cash = priced.value / settles
@@ -106,6 +106,6 @@ class Cds(Instrument):
 class DigitalSwap(Cds):
     """A default swap that pays the whole notional at default, whatever is recovered."""
 
-    type_name = "digital_swap"
-    is_standard = False
-    is_digital = True
+    _type_name = "digital_swap"
+    _is_standard = False
+    _is_digital = True

@@ -63,13 +63,13 @@ class CdsOption(Instrument):
     frequency: Any = term(Frequency(), 4)
     day_count: Any = term(DAY_COUNT, "ACT/360")
 
-    type_name = "cds_option"
-    rolls_like_cds = True
-    embeds_option = False
+    _type_name = "cds_option"
+    _rolls_like_cds = True
+    _embeds_option = False
 
     @classmethod
-    def problems(cls, terms: Terms) -> Iterator[Problem]:
-        yield from super().problems(terms)
+    def _problems(cls, terms: Terms) -> Iterator[Problem]:
+        yield from super()._problems(terms)
         yield from expiry_problems(terms)
         yield Problem(
             terms.start.given, "start", "the swap starts at exercise, so leave this empty"
@@ -81,16 +81,16 @@ class CdsOption(Instrument):
         )
 
     @classmethod
-    def variant(cls, terms: Terms) -> np.ndarray:
+    def _variant(cls, terms: Terms) -> np.ndarray:
         style = np.where(terms.has("volatility"), 3, style_number(terms.exercise))
         return 2 * style + ((terms.knock_out == "no") & (terms.option == "payer"))
 
     @classmethod
-    def needs_spread_volatility(cls, terms: Terms) -> bool:
+    def _needs_spread_volatility(cls, terms: Terms) -> bool:
         return not terms.has("volatility")[0]
 
     @classmethod
-    def black(cls, terms: Terms) -> BlackOption | None:
+    def _black(cls, terms: Terms) -> BlackOption | None:
         if terms.exercise[0] != "european":
             return None
         periods = forward_periods(terms)
@@ -104,17 +104,17 @@ class CdsOption(Instrument):
         )
 
     @classmethod
-    def resolve(cls, terms: Terms) -> Resolved:
+    def _resolve(cls, terms: Terms) -> Resolved:
         style, expiry = terms.exercise[0], expiry_time(terms)
         periods = forward_periods(terms) if style == "european" else cds_periods(terms)
         swap = protection_leg(periods).plus(fee_leg(periods, -terms.strike[:, None]))
         # Entering within a period rebates the fee accrued so far, which is what a clean right pays.
         # Protection before expiry is given up on early exercise, when the swap's own takes over.
         front = (front_end_protection(expiry, at_default=style != "european"),) * int(
-            cls.variant(terms)[0] % 2
+            cls._variant(terms)[0] % 2
         )
         if terms.has("volatility")[0]:
-            return Resolved(Claim((*front, cls.black(terms))))  # type: ignore[arg-type]
+            return Resolved(Claim((*front, cls._black(terms))))  # type: ignore[arg-type]
         given_up = () if style == "european" else front
         right = until_expiry(
             style, expiry, periods, 0.0, HOLDER, clean=True, delivered=(-1.0,) * len(given_up)

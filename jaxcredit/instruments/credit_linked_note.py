@@ -24,10 +24,10 @@ class CreditLinkedNote(Instrument):
     frequency: Any = term(Frequency(), 4)
     day_count: Any = term(DAY_COUNT, "ACT/360")
 
-    type_name = "credit_linked_note"
+    _type_name = "credit_linked_note"
 
     @classmethod
-    def resolve(cls, terms: Terms) -> Resolved:
+    def _resolve(cls, terms: Terms) -> Resolved:
         periods = coupon_periods(terms.schedule(NONE), terms.clock)
         rates = terms.coupon.at(terms.clock, periods.begins)
         face = Leg.over(
@@ -41,6 +41,6 @@ class CreditLinkedNote(Instrument):
         return Resolved(Claim((note,)), {"accrued": rates[:, 0] * periods.accrued})
 
     @classmethod
-    def report(cls, priced: Priced) -> dict[str, Floats]:
+    def _report(cls, priced: Priced) -> dict[str, Floats]:
         accrued = priced.facts["accrued"]
         return {"accrued": priced.notional * accrued, "clean_price": 100 * (priced.value - accrued)}

@@ -87,7 +87,7 @@ class CustomClaim(Instrument):
     underlyings: dict[str, Instrument] = eqx.field(default_factory=dict)
     parameters: dict[str, jax.Array] = eqx.field(default_factory=dict)
 
-    type_name = "custom_claim"
+    _type_name = "custom_claim"
 
     def __init__(
         self,
@@ -118,16 +118,16 @@ class CustomClaim(Instrument):
         if on_default is None and running is None and not (self.payments or self.exercise):
             raise InputError("a custom claim needs on_default, running, payments or exercise")
 
-    def terms(self, date: datetime.date | None, currency: str) -> Terms:
-        terms = super().terms(date, currency)
+    def _terms(self, date: datetime.date | None, currency: str) -> Terms:
+        terms = super()._terms(date, currency)
         lists = [dates for dates, _ in self.payments] + [x.dates or x.window for x in self.exercise]
         if date is None and any(time.kind == DATE for times in lists for time in times):
             raise InputError("dates need a model with a date; give bare years, or Model(date=...)")
         for each in self.underlyings.values():
-            each.terms(date, currency)
+            each._terms(date, currency)
         return terms
 
-    def resolve(self, terms: Terms) -> Resolved:  # type: ignore[override]
+    def _resolve(self, terms: Terms) -> Resolved:  # type: ignore[override]
         """The claim of this one contract, whose functions no table can hold."""
         owned = [
             (name, leg) for name, x in self.underlyings.items() for leg in _legs(name, x, terms)
@@ -198,8 +198,8 @@ def _right(exercise: Exercise, terms: Terms, legs: int) -> Right | None:
 def _legs(name: str, instrument: Instrument, outer: Terms) -> list[Leg]:
     """An underlying's legs, each scaled by its weight in the position."""
     date = np.datetime64(outer.clock.today, "D").item()
-    terms, weights = instrument.share(instrument.terms(date, outer.currency))
-    claim = instrument.resolve(terms).claim
+    terms, weights = instrument._share(instrument._terms(date, outer.currency))
+    claim = instrument._resolve(terms).claim
     if claim.option is not None:
         raise InputError(f"underlyings: {name!r} has an option, which an underlying cannot have")
     size = (1.0 if instrument.side == "buy" else -1.0) * instrument.notional

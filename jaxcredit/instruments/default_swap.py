@@ -40,11 +40,11 @@ class DefaultSwap(Instrument):
     day_count: Any = term(DAY_COUNT, "ACT/360")
     cancel_from: Any = term(Moment())
 
-    type_name = "default_swap"
+    _type_name = "default_swap"
 
     @classmethod
-    def problems(cls, terms: Terms) -> Iterator[Problem]:
-        yield from super().problems(terms)
+    def _problems(cls, terms: Terms) -> Iterator[Problem]:
+        yield from super()._problems(terms)
         maturity = terms.time("maturity")
         yield Problem(terms.time("start") > 0, "start", "cover cannot start after the market date")
         yield Problem(
@@ -57,20 +57,20 @@ class DefaultSwap(Instrument):
         )
 
     @classmethod
-    def variant(cls, terms: Terms) -> np.ndarray:
+    def _variant(cls, terms: Terms) -> np.ndarray:
         return (terms.loss_to == "par") + 2 * terms.cancel_from.given + 4 * _outlives(terms)
 
     @classmethod
-    def needs_spread_volatility(cls, terms: Terms) -> bool:
+    def _needs_spread_volatility(cls, terms: Terms) -> bool:
         return bool(terms.cancel_from.given[0])
 
     @classmethod
-    def share(cls, terms: Terms) -> tuple[Terms, Any]:
+    def _share(cls, terms: Terms) -> tuple[Terms, Any]:
         """The legs are the annuity, the fees, and three whose sum is the protection."""
         return terms, np.tile([0.0, -1.0, 1.0, 1.0, -1.0], (len(terms), 1))
 
     @classmethod
-    def resolve(cls, terms: Terms) -> Resolved:
+    def _resolve(cls, terms: Terms) -> Resolved:
         periods = coupon_periods(terms.schedule(NONE), terms.clock)
         rates = terms.coupon.at(terms.clock, periods.begins)
         fees, bond = fee_leg(periods, rates), _reference_bond(terms)
@@ -96,7 +96,7 @@ class DefaultSwap(Instrument):
         return Resolved(Claim((fee_leg(periods, 1.0), fees, cover, twin, bond), option), facts)
 
     @classmethod
-    def report(cls, priced: Priced) -> dict[str, Floats]:
+    def _report(cls, priced: Priced) -> dict[str, Floats]:
         facts, legs = priced.facts, priced.legs
         accrued, size = facts["rate"] * facts["fraction"], priced.sign * priced.notional
         premium = priced.value - np.sum(legs * priced.weights, axis=1)

@@ -22,11 +22,11 @@ class DigitalPut(Instrument):
 
     payment: Any = term(_PAYMENT, "default")
 
-    type_name = "digital_put"
+    _type_name = "digital_put"
 
     @classmethod
-    def problems(cls, terms: Terms) -> Iterator[Problem]:
-        yield from super().problems(terms)
+    def _problems(cls, terms: Terms) -> Iterator[Problem]:
+        yield from super()._problems(terms)
         yield Problem(
             (terms.time("start") > 0) & (terms.payment == "maturity"),
             "start",
@@ -34,11 +34,11 @@ class DigitalPut(Instrument):
         )
 
     @classmethod
-    def variant(cls, terms: Terms) -> np.ndarray:
+    def _variant(cls, terms: Terms) -> np.ndarray:
         return 1 * (terms.payment == "maturity")
 
     @classmethod
-    def resolve(cls, terms: Terms) -> Resolved:
+    def _resolve(cls, terms: Terms) -> Resolved:
         edges = np.stack([np.fmax(terms.time("start"), 0.0), terms.time("maturity")], axis=1)
         exposure: Exposure = "deferred" if terms.payment[0] == "maturity" else "knock_out"
         return Resolved(Claim((Leg.over(edges, edges[:, 1:], exposure, on_default=1.0),)))

@@ -40,11 +40,11 @@ class Frn(Instrument):
     puts: Any = term(PUTS)
     exercise: Any = term(EXERCISE, "bermudan")
 
-    type_name = "frn"
+    _type_name = "frn"
 
     @classmethod
-    def problems(cls, terms: Terms) -> Iterator[Problem]:
-        yield from super().problems(terms)
+    def _problems(cls, terms: Terms) -> Iterator[Problem]:
+        yield from super()._problems(terms)
         yield from redemption_problems(terms)
         running = coupon_periods(terms.schedule(NONE), terms.clock).accrued > 0
         yield Problem(
@@ -62,16 +62,16 @@ class Frn(Instrument):
             )
 
     @classmethod
-    def variant(cls, terms: Terms) -> np.ndarray:
-        return 2 * Bond.variant(terms) + (terms.time("start") > 0)
+    def _variant(cls, terms: Terms) -> np.ndarray:
+        return 2 * Bond._variant(terms) + (terms.time("start") > 0)
 
     @classmethod
-    def share(cls, terms: Terms) -> tuple[Terms, Any]:
+    def _share(cls, terms: Terms) -> tuple[Terms, Any]:
         """The legs are par at the start, the note's excess over par, and the annuity."""
         return terms, np.tile([1.0, 1.0, 0.0], (len(terms), 1))
 
     @classmethod
-    def resolve(cls, terms: Terms) -> Resolved:
+    def _resolve(cls, terms: Terms) -> Resolved:
         periods = coupon_periods(terms.schedule(NONE), terms.clock)
         spreads = terms.spread.at(terms.clock, periods.begins)
         interest = terms.amount("fixing") * periods.accrued
@@ -97,7 +97,7 @@ class Frn(Instrument):
         return Resolved(Claim((par, excess, annuity), option), facts)
 
     @classmethod
-    def report(cls, priced: Priced) -> dict[str, Floats]:
+    def _report(cls, priced: Priced) -> dict[str, Floats]:
         facts, (par, excess, annuity) = priced.facts, priced.legs.T
         shortfall = facts["settlement_discount"] + facts["accrued"] - par - excess
         return {

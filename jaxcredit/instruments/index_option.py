@@ -54,14 +54,14 @@ class CdsIndexOption(Instrument):
     frequency: Any = term(Frequency(), 4)
     day_count: Any = term(DAY_COUNT, "ACT/360")
 
-    type_name = "cds_index_option"
-    rolls_like_cds = True
-    embeds_option = False
-    names = "quoted_index"
+    _type_name = "cds_index_option"
+    _rolls_like_cds = True
+    _embeds_option = False
+    _names = "quoted_index"
 
     @classmethod
-    def problems(cls, terms: Terms) -> Iterator[Problem]:
-        yield from super().problems(terms)
+    def _problems(cls, terms: Terms) -> Iterator[Problem]:
+        yield from super()._problems(terms)
         yield from expiry_problems(terms)
         spread, price = terms.has("strike"), terms.has("strike_price")
         yield Problem(~spread & ~price, "strike", "this or a strike_price is needed")
@@ -70,17 +70,17 @@ class CdsIndexOption(Instrument):
         yield Problem(terms.start.given, "start", "the swap starts at expiry, so leave this empty")
 
     @classmethod
-    def variant(cls, terms: Terms) -> np.ndarray:
+    def _variant(cls, terms: Terms) -> np.ndarray:
         return 2 * terms.has("volatility") + terms.has("strike")
 
     @classmethod
-    def needs_spread_volatility(cls, terms: Terms) -> bool:
+    def _needs_spread_volatility(cls, terms: Terms) -> bool:
         return not terms.has("volatility")[0]
 
     @classmethod
-    def resolve(cls, terms: Terms) -> Resolved:
+    def _resolve(cls, terms: Terms) -> Resolved:
         if terms.has("volatility")[0]:
-            return Resolved(Claim((cls.black(terms),)))  # type: ignore[arg-type]
+            return Resolved(Claim((cls._black(terms),)))  # type: ignore[arg-type]
         expiry, periods, swap, losses, unit, par = _parts(terms)
         sign = np.where(terms.option == "payer", 1.0, -1.0)[:, None]
         if par is None:
@@ -92,7 +92,7 @@ class CdsIndexOption(Instrument):
         return Resolved(Claim((), Option(swap.scaled(-sign), (right,), proceeds=proceeds)))
 
     @classmethod
-    def black(cls, terms: Terms) -> BlackOption:
+    def _black(cls, terms: Terms) -> BlackOption:
         """The forward includes the losses before expiry. A payer is a put on the price."""
         expiry, periods, swap, losses, unit, par = _parts(terms)
         sign = np.where(terms.option == "payer", 1.0, -1.0)

@@ -21,17 +21,17 @@ class Basket(Cds):
     nth: Any = term(Number(1, 10_000), 1)
     copula_correlation: Any = term(Number(0, 0.99), 0)
 
-    type_name = "basket"
-    names = "list"
+    _type_name = "basket"
+    _names = "list"
 
     @classmethod
-    def problems(cls, terms: Terms) -> Iterator[Problem]:
-        yield from super().problems(terms)
+    def _problems(cls, terms: Terms) -> Iterator[Problem]:
+        yield from super()._problems(terms)
         yield Problem(terms.nth % 1 != 0, "nth", "it is not a whole number")
 
     @classmethod
-    def resolve(cls, terms: Terms) -> Resolved:
-        claim, facts = super().resolve(terms)
+    def _resolve(cls, terms: Terms) -> Resolved:
+        claim, facts = super()._resolve(terms)
         return Resolved(
             claim, {**facts, "nth": terms.nth, "copula_correlation": terms.copula_correlation}
         )
@@ -45,5 +45,5 @@ class CdsIndex(Cds):
 
     priced_from: Any = term(PRICED_FROM)
 
-    type_name = "cds_index"
-    names = "index"
+    _type_name = "cds_index"
+    _names = "index"

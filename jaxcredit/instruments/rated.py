@@ -51,31 +51,31 @@ class Rated(Instrument):
     day_count: Any = term(DAY_COUNT, "30/360")
     exercise: Any = term(EXERCISE, "bermudan")
 
-    names = "rated"
+    _names = "rated"
 
     @classmethod
-    def problems(cls, terms: Terms) -> Iterator[Problem]:
-        yield from super().problems(terms)
+    def _problems(cls, terms: Terms) -> Iterator[Problem]:
+        yield from super()._problems(terms)
         cause = "the rating model has rights on coupon dates only, so it must be bermudan"
         yield Problem(terms.exercise != "bermudan", "exercise", cause)
         cause = "no coupon is fixed before the start"
         yield Problem(terms.has("fixing") & (terms.time("start") > 0), "fixing", cause)
 
     @classmethod
-    def variant(cls, terms: Terms) -> np.ndarray:
+    def _variant(cls, terms: Terms) -> np.ndarray:
         return 1 * (terms.time("start") > SAME_TIME)
 
     @classmethod
     @abc.abstractmethod
-    def rights(cls, terms: Terms, periods: Periods) -> tuple[Any, np.ndarray, Any, np.ndarray]:
+    def _rights(cls, terms: Terms, periods: Periods) -> tuple[Any, np.ndarray, Any, np.ndarray]:
         """The call prices at the periods' ends and where they hold, and the same for puts."""
 
     @classmethod
-    def resolve(cls, terms: Terms) -> Resolved:
+    def _resolve(cls, terms: Terms) -> Resolved:
         periods = coupon_periods(terms.schedule(NONE), terms.clock)
         ends, fraction = periods.edges[:, 1:], periods.fraction
         fixed = terms.has("fixing")[:, None] & (np.arange(ends.shape[1]) == 0)
-        calls, may_call, puts, may_put = cls.rights(terms, periods)
+        calls, may_call, puts, may_put = cls._rights(terms, periods)
         early = 1.0 * (ends < ends[:, -1:])
         steps = Periodic(
             ends,
@@ -86,7 +86,7 @@ class Rated(Instrument):
             puts / 100,
             may_put * early,
         )
-        if cls.variant(terms)[0]:  # a first step, in which nothing is due, leads to the start
+        if cls._variant(terms)[0]:  # a first step, in which nothing is due, leads to the start
             column = np.arange(-1, ends.shape[1])
             later = (each[:, column] * (1.0 * (column >= 0))[None] for each in steps[1:])
             steps = Periodic(periods.edges, *later)
@@ -108,15 +108,15 @@ class RatingLinkedNote(Rated):
     calls: Any = term(CALLS)
     puts: Any = term(PUTS)
 
-    type_name = "rating_linked_note"
+    _type_name = "rating_linked_note"
 
     @classmethod
-    def problems(cls, terms: Terms) -> Iterator[Problem]:
-        yield from super().problems(terms)
+    def _problems(cls, terms: Terms) -> Iterator[Problem]:
+        yield from super()._problems(terms)
         yield from redemption_problems(terms)
 
     @classmethod
-    def rights(cls, terms: Terms, periods: Periods) -> tuple[Any, np.ndarray, Any, np.ndarray]:
+    def _rights(cls, terms: Terms, periods: Periods) -> tuple[Any, np.ndarray, Any, np.ndarray]:
         def on_coupon_dates(prices: Schedules) -> tuple[Any, np.ndarray]:
             entry = prices.entry(terms.clock, ends := periods.edges[:, 1:])
             is_set = np.take_along_axis(prices.is_set, entry.clip(min=0), axis=1)
@@ -125,7 +125,7 @@ class RatingLinkedNote(Rated):
         return *on_coupon_dates(terms.calls), *on_coupon_dates(terms.puts)
 
     @classmethod
-    def report(cls, priced: Priced) -> dict[str, Floats]:
+    def _report(cls, priced: Priced) -> dict[str, Floats]:
         accrued = priced.facts["accrued"]
         return {"accrued": priced.notional * accrued, "clean_price": 100 * (priced.value - accrued)}
 
@@ -140,18 +140,18 @@ class DowngradePut(Rated):
     strike: Any = term(Number(5, per=100), 100)
     expiry: Any = term(Moment())
 
-    type_name = "downgrade_put"
-    embeds_option = False
+    _type_name = "downgrade_put"
+    _embeds_option = False
 
     @classmethod
-    def problems(cls, terms: Terms) -> Iterator[Problem]:
-        yield from super().problems(terms)
+    def _problems(cls, terms: Terms) -> Iterator[Problem]:
+        yield from super()._problems(terms)
         expiry = terms.time("expiry")
         yield Problem(expiry <= 0, "expiry", "it is not after the market date")
         yield Problem(expiry > terms.time("maturity"), "expiry", "it is after the maturity")
 
     @classmethod
-    def rights(cls, terms: Terms, periods: Periods) -> tuple[Any, np.ndarray, Any, np.ndarray]:
+    def _rights(cls, terms: Terms, periods: Periods) -> tuple[Any, np.ndarray, Any, np.ndarray]:
         due = np.column_stack([periods.begins[:, 1:], terms.time("maturity")])  # unadjusted
         expired = due > terms.time("expiry")[:, None] + SAME_TIME
         nothing = np.zeros(due.shape)

@@ -19,7 +19,7 @@ from jaxcredit.instruments.swaption import Swaption
 from jaxcredit.instruments.total_return_swap import TotalReturnSwap
 
 TYPES: dict[str, type[Instrument]] = {
-    kind.type_name: kind
+    kind._type_name: kind
     for kind in (
         Cds,
         Bond,

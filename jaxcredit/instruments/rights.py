@@ -17,7 +17,7 @@ LAST_MOMENT = 1e-6
 
 
 def style_number(styles: np.ndarray) -> np.ndarray:
-    """Each exercise style as a small number, for `Instrument.variant`."""
+    """Each exercise style as a small number, for `Instrument._variant`."""
     return (styles == "bermudan") + 2 * (styles == "american")
 
 

@@ -31,12 +31,12 @@ class _OnSpreads(Instrument):
     day_count: Any = term(DAY_COUNT, "ACT/360")
 
     @classmethod
-    def share(cls, terms: Terms) -> tuple[Terms, Any]:
+    def _share(cls, terms: Terms) -> tuple[Terms, Any]:
         """The legs are the payments that are known, and the annuity, which is only read."""
         return terms, np.tile([1.0, 0.0], (len(terms), 1))
 
     @classmethod
-    def report(cls, priced: Priced) -> dict[str, Floats]:
+    def _report(cls, priced: Priced) -> dict[str, Floats]:
         return fair_spread(priced)
 
     @classmethod
@@ -68,18 +68,18 @@ class SpreadForward(_OnSpreads):
 
     expiry: Any = term(Moment(), required=True)
 
-    type_name = "spread_forward"
+    _type_name = "spread_forward"
 
     @classmethod
-    def problems(cls, terms: Terms) -> Iterator[Problem]:
-        yield from super().problems(terms)
+    def _problems(cls, terms: Terms) -> Iterator[Problem]:
+        yield from super()._problems(terms)
         yield from expiry_problems(terms)
         yield Problem(
             terms.start.given, "start", "the period starts at expiry, so leave this empty"
         )
 
     @classmethod
-    def resolve(cls, terms: Terms) -> Resolved:
+    def _resolve(cls, terms: Terms) -> Resolved:
         edges = np.stack([terms.time("expiry"), terms.time("maturity")], axis=1)
         fraction, zero = np.diff(edges), np.zeros(len(terms))
         if not terms.clock.textbook:
@@ -98,9 +98,9 @@ class SpreadSwap(_OnSpreads):
     fixing: Any = term(RATE)
     frequency: Any = term(Frequency(), 4)
 
-    type_name = "spread_swap"
+    _type_name = "spread_swap"
 
     @classmethod
-    def resolve(cls, terms: Terms) -> Resolved:
+    def _resolve(cls, terms: Terms) -> Resolved:
         periods = coupon_periods(terms.schedule(WEEKENDS, adjusted=True), terms.clock)
         return cls._over(periods, terms.strike, terms.fixing)

@@ -32,25 +32,25 @@ class Swaption(Instrument):
     frequency: Any = term(Frequency())
     day_count: Any = term(DAY_COUNT)
 
-    type_name = "swaption"
-    embeds_option = False
-    is_default_free = True
+    _type_name = "swaption"
+    _embeds_option = False
+    _is_default_free = True
 
     @classmethod
-    def problems(cls, terms: Terms) -> Iterator[Problem]:
-        yield from super().problems(terms)
+    def _problems(cls, terms: Terms) -> Iterator[Problem]:
+        yield from super()._problems(terms)
         yield from expiry_problems(terms)
         yield Problem(
             terms.start.given, "start", "the swap starts at exercise, so leave this empty"
         )
 
     @classmethod
-    def share(cls, terms: Terms) -> tuple[Terms, Any]:
+    def _share(cls, terms: Terms) -> tuple[Terms, Any]:
         """The legs, the floating side and the annuity of the swap from expiry, are only read."""
         return terms, np.zeros((len(terms), 2))
 
     @classmethod
-    def resolve(cls, terms: Terms) -> Resolved:
+    def _resolve(cls, terms: Terms) -> Resolved:
         periods = _fixed_periods(terms)
         starts, ends = periods.edges[:, :1], periods.edges[:, -1:]
         span = np.concatenate([starts, starts, ends], axis=1)
@@ -66,7 +66,7 @@ class Swaption(Instrument):
         return Resolved(Claim((floating, annuity), Option(bond, (right,))))
 
     @classmethod
-    def strip(cls, terms: Terms, discount: Callable[[Floats], Floats]) -> Strip:
+    def _strip(cls, terms: Terms, discount: Callable[[Floats], Floats]) -> Strip:
         """A payer is worth less than the par it puts the bond at, and a receiver than the bond."""
         periods, strike = _fixed_periods(terms), terms.strike[:, None]
         annuity = np.sum(periods.live * periods.fraction * discount(periods.paid), 1, keepdims=True)
@@ -80,7 +80,7 @@ class Swaption(Instrument):
         return Strip((first - last) / annuity, annuity, strike, expiry, sign, most, european)
 
     @classmethod
-    def report(cls, priced: Priced) -> dict[str, Floats]:
+    def _report(cls, priced: Priced) -> dict[str, Floats]:
         return {"par_spread": priced.legs[:, 0] / priced.legs[:, 1]}
 
 

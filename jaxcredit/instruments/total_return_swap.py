@@ -48,11 +48,11 @@ class TotalReturnSwap(Instrument):
     reset_price: Any = term(_PRICE)
     fixing: Any = term(RATE)
 
-    type_name = "total_return_swap"
+    _type_name = "total_return_swap"
 
     @classmethod
-    def problems(cls, terms: Terms) -> Iterator[Problem]:
-        yield from super().problems(terms)
+    def _problems(cls, terms: Terms) -> Iterator[Problem]:
+        yield from super()._problems(terms)
         yield Problem(
             terms.time("bond_maturity") < terms.time("maturity"),
             "bond_maturity",
@@ -67,12 +67,12 @@ class TotalReturnSwap(Instrument):
         )
 
     @classmethod
-    def share(cls, terms: Terms) -> tuple[Terms, Any]:
+    def _share(cls, terms: Terms) -> tuple[Terms, Any]:
         """The legs are the bond in a running period, and the annuity, which is only read."""
         return terms, np.tile([1.0, 0.0], (len(terms), 1))
 
     @classmethod
-    def resolve(cls, terms: Terms) -> Resolved:
+    def _resolve(cls, terms: Terms) -> Resolved:
         periods, bond, funded = (
             _swap_periods(terms),
             _bond(terms),
@@ -98,7 +98,7 @@ class TotalReturnSwap(Instrument):
         return Resolved(Claim(legs, option), {"spread": terms.spread})
 
     @classmethod
-    def report(cls, priced: Priced) -> dict[str, Floats]:
+    def _report(cls, priced: Priced) -> dict[str, Floats]:
         return fair_spread(priced)
 
 

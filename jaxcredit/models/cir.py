@@ -28,23 +28,23 @@ class CirFactors(MultiFactor):
     weight: Float[Array, " factors"] = eqx.field(converter=as_floats)
     rate_weight: Float[Array, " factors"] = eqx.field(converter=as_floats)
 
-    def log_moment(self, t: Array, rate: ArrayLike, loss: ArrayLike) -> Array:
+    def _log_moment(self, t: Array, rate: ArrayLike, loss: ArrayLike) -> Array:
         weights = self.rate_weight * rate + self.weight * loss
         level = jnp.sum(weights * self._loading(t, weights) * self.start, axis=-1)
         return self._log_constant(t, weights) - level
 
-    def gap(self, t: Array, loss: ArrayLike) -> Array:
+    def _gap(self, t: Array, loss: ArrayLike) -> Array:
         free, risky = (sum(self._mean_parts(t, self._weights(j))) for j in (0.0, loss))
         return jnp.sum(self.rate_weight * (free - risky), axis=-1) / loss
 
-    def tilt(self, expiry: Array, maturity: Array, loss: ArrayLike) -> Array:
+    def _tilt(self, expiry: Array, maturity: Array, loss: ArrayLike) -> Array:
         scale, degrees, noncentrality = self._at_expiry(expiry)
         weights, length = self._weights(loss), maturity - expiry
         exposure = scale * weights * self._loading(length, weights)
         mean = self._log_constant(length, weights) + log_laplace(degrees, noncentrality, exposure)
-        return mean - self.log_moment(maturity, 1.0, loss) + self.log_moment(expiry, 1.0, loss)
+        return mean - self._log_moment(maturity, 1.0, loss) + self._log_moment(expiry, 1.0, loss)
 
-    def odds(
+    def _odds(
         self, expiry: Array, maturity: Array, loss: ArrayLike, moneyness: Array, in_cash: bool
     ) -> tuple[Array, Array]:
         scale, degrees, noncentrality = self._at_expiry(expiry)

@@ -68,7 +68,7 @@ class ClosedForms(eqx.Module):
 
         def density(t: Array) -> Array:
             hazard = model_free.forward_rate(lambda s: self.zero_recovery_bond(s) / self.bond(s), t)
-            return self.zero_recovery_bond(t) * (hazard + self.law.gap(t, 1.0))
+            return self.zero_recovery_bond(t) * (hazard + self.law._gap(t, 1.0))
 
         return model_free.integral(density, maturity, self._knots())
 
@@ -96,7 +96,7 @@ class ClosedForms(eqx.Module):
         ratio = jnp.exp(-as_floats(spread) * (as_floats(maturity) - as_floats(expiry)))
         return self._put(expiry, maturity, ratio, False, knock_out)
 
-    def exchange(
+    def _exchange(
         self, expiry: Array, maturity: Array, amount: Array, sign: ArrayLike, *, in_cash: bool
     ) -> Array:
         """The knock-out right to buy (`sign` 1) or sell (-1) the issuer's zero at expiry.
@@ -105,12 +105,12 @@ class ClosedForms(eqx.Module):
         """
 
         def delivered(curve: Callable[[Array], Array], loss: ArrayLike) -> Array:
-            return curve(maturity) / curve(expiry) * jnp.exp(self.law.tilt(expiry, maturity, loss))
+            return curve(maturity) / curve(expiry) * jnp.exp(self.law._tilt(expiry, maturity, loss))
 
         zero = delivered(self.defaultable_bond, self.loss)
         strike = amount if in_cash else amount * delivered(self.bond, 0.0)
         moneyness = jnp.log(jnp.where(strike > 0, strike, zero) / zero)
-        odds = self.law.odds(expiry, maturity, self.loss, moneyness, in_cash)
+        odds = self.law._odds(expiry, maturity, self.loss, moneyness, in_cash)
         put = jnp.where(strike > 0, strike * odds[0] - zero * odds[1], 0.0)
         value = put + (1 + sign) / 2 * (zero - strike)
         return self.zero_recovery_bond(expiry) * jnp.where(value < 0, 0.0, value)
@@ -120,15 +120,15 @@ class ClosedForms(eqx.Module):
     ) -> Array:
         expiry, maturity = jnp.broadcast_arrays(as_floats(expiry), as_floats(maturity))
         if knock_out:
-            return self.exchange(expiry, maturity, amount, -1.0, in_cash=in_cash)
+            return self._exchange(expiry, maturity, amount, -1.0, in_cash=in_cash)
         # Selling forward, with the right to buy back if there has been no default.
         strike = amount * self.bond(expiry if in_cash else maturity)
-        call = self.exchange(expiry, maturity, amount, 1.0, in_cash=in_cash)
+        call = self._exchange(expiry, maturity, amount, 1.0, in_cash=in_cash)
         return strike - self.defaultable_bond(maturity) + call
 
     def _moment(self, t: ArrayLike, rate: ArrayLike, loss: ArrayLike) -> Array:
         """The mean of exp(-rate R - loss L), with the shifts."""
-        t, log_moment = as_floats(t), self.law.log_moment
+        t, log_moment = as_floats(t), self.law._log_moment
         rates = intensities = jnp.zeros_like(t)  # the integrals of the two shifts
         if self.discount is not None:
             rates = log_moment(t, 1.0, 0.0) - _log_price(self.discount, t)

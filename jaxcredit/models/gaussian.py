@@ -42,21 +42,21 @@ class GaussianLaw(Law):
     """A rate and an intensity that are jointly normal, with mean zero."""
 
     @abc.abstractmethod
-    def covariances(self, expiry: Array, maturity: Array) -> Covariances:
+    def _covariances(self, expiry: Array, maturity: Array) -> Covariances:
         """All that the formulas depend on."""
 
-    def log_moment(self, t: Array, rate: ArrayLike, loss: ArrayLike) -> Array:
-        c = self.covariances(t, t)
+    def _log_moment(self, t: Array, rate: ArrayLike, loss: ArrayLike) -> Array:
+        c = self._covariances(t, t)
         return (c.rr * rate**2 + c.ll * loss**2) / 2 + c.rl * rate * loss
 
-    def tilt(self, expiry: Array, maturity: Array, loss: ArrayLike) -> Array:
-        c = self.covariances(expiry, maturity)
+    def _tilt(self, expiry: Array, maturity: Array, loss: ArrayLike) -> Array:
+        c = self._covariances(expiry, maturity)
         return (c.lu + c.ls * loss) * (1 - loss)
 
-    def odds(
+    def _odds(
         self, expiry: Array, maturity: Array, loss: ArrayLike, moneyness: Array, in_cash: bool
     ) -> tuple[Array, Array]:
-        c = self.covariances(expiry, maturity)
+        c = self._covariances(expiry, maturity)
         variance = c.ss * loss**2 + (c.uu + 2 * c.us * loss if in_cash else 0.0)
         deviation = jnp.sqrt(jnp.maximum(variance, _LEAST_VARIANCE))
         middle = jnp.clip(moneyness / deviation, -40.0, 40.0)
@@ -76,7 +76,7 @@ class GaussianFactors(GaussianLaw, MultiFactor):
     rate_volatility: Float[Array, " factors"] = eqx.field(converter=as_floats)
     volatility_slope: Float[Array, "#factors"] = eqx.field(converter=as_floats, default=0.0)
 
-    def covariances(self, expiry: Array, maturity: Array) -> Covariances:
+    def _covariances(self, expiry: Array, maturity: Array) -> Covariances:
         r, u = self._exposures(self.rate_mean_reversion, self.rate_volatility, expiry)
         so_far, s = self._exposures(self.mean_reversion, self.volatility, expiry)
         length = (maturity - expiry)[..., None, None]
@@ -85,7 +85,7 @@ class GaussianFactors(GaussianLaw, MultiFactor):
         pairs = (r, r), (r, so_far), (so_far, so_far), (so_far, u), (so_far, s)
         return Covariances(*(_inner(a, b, expiry) for a, b in (*pairs, (u, u), (u, s), (s, s))))
 
-    def gap(self, t: Array, loss: ArrayLike) -> Array:
+    def _gap(self, t: Array, loss: ArrayLike) -> Array:
         rate = self._exposures(self.rate_mean_reversion, self.rate_volatility, t)[1]
         return _inner(rate, self._exposures(self.mean_reversion, self.volatility, t)[0], t)
 
@@ -115,7 +115,7 @@ class GaussianForms(ClosedForms):
         a zero that recovers that share of a default-free one.
         """
         expiry, maturity = jnp.broadcast_arrays(as_floats(expiry), as_floats(maturity))
-        c, q = self.law.covariances(expiry, maturity), self.loss
+        c, q = self.law._covariances(expiry, maturity), self.loss
         early, late = self.bond(expiry), self.bond(maturity)
         if equivalent_recovery is None:
             g = q / (1 - q)

@@ -41,7 +41,7 @@ class TwoFactors(GaussianLaw):
         factors = self.rate, self.intensity
         return [length if each is None else loading(each, length) for each in factors]
 
-    def covariances(self, expiry: Array, maturity: Array) -> Covariances:
+    def _covariances(self, expiry: Array, maturity: Array) -> Covariances:
         rates, defaults, rate, intensity = (0, loading), (1, loading), (0, _level), (1, _level)
         u, s = self.loadings(maturity - expiry)
         return Covariances(
@@ -55,7 +55,7 @@ class TwoFactors(GaussianLaw):
             ss=self.covariance(expiry, intensity, intensity) * s * s,
         )
 
-    def gap(self, t: Array, loss: ArrayLike) -> Array:
+    def _gap(self, t: Array, loss: ArrayLike) -> Array:
         return self.covariance(t, (0, _level), (1, loading))
 
 
@@ -104,7 +104,7 @@ class HullWhite(GaussianForms):
         """
         t, maturity = jnp.broadcast_arrays(as_floats(t), as_floats(maturity))
         law, (u, s), j = self.law, self.law.loadings(maturity - t), as_floats(loss)
-        c, means = law.covariances(t, maturity), self.means(t)
+        c, means = law._covariances(t, maturity), self.means(t)
         ru, rs = (law.covariance(t, (0, loading), (k, _level)) * b for k, b in enumerate((u, s)))
         shock = u * (rate - means[0]) + j * s * (intensity - means[1])
         convexity = c.uu / 2 + ru + j * (c.us + rs + c.lu) + j**2 * (c.ss / 2 + c.ls)

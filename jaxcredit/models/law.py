@@ -14,19 +14,19 @@ class Law(eqx.Module):
     """
 
     @abc.abstractmethod
-    def log_moment(self, t: Array, rate: ArrayLike, loss: ArrayLike) -> Array:
+    def _log_moment(self, t: Array, rate: ArrayLike, loss: ArrayLike) -> Array:
         """The logarithm of the mean of exp(-rate R - loss L)."""
 
     @abc.abstractmethod
-    def gap(self, t: Array, loss: ArrayLike) -> Array:
+    def _gap(self, t: Array, loss: ArrayLike) -> Array:
         """The mean rate under default-free state prices less that under the zero's, per loss."""
 
     @abc.abstractmethod
-    def tilt(self, expiry: Array, maturity: Array, loss: ArrayLike) -> Array:
+    def _tilt(self, expiry: Array, maturity: Array, loss: ArrayLike) -> Array:
         """The log of the zero's mean price at expiry, given survival, over its forward price."""
 
     @abc.abstractmethod
-    def odds(
+    def _odds(
         self, expiry: Array, maturity: Array, loss: ArrayLike, moneyness: Array, in_cash: bool
     ) -> tuple[Array, Array]:
         """The chance that the zero ends below a strike, weighted by the strike and by the zero.

@@ -75,7 +75,7 @@ class Model(eqx.Module):
         """The dynamics alone."""
         return Factors(self.rate, self.intensity, self.correlation)
 
-    def independent_curves(self) -> IssuerCurves:
+    def _independent_curves(self) -> IssuerCurves:
         """The curves of the ISDA standard model, which know no volatility."""
         return IssuerCurves.independent(
             self.discount.forward, self.hazard.forward, self.recovery, self.recovery_model

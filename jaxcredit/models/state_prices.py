@@ -87,11 +87,11 @@ def fit_to_curves(geometry: Geometry, curves: list[RiskyCurve]) -> Fit:
 def model_curves(model: Model, steps: int, scheme: Scheme, *, closed_form: bool) -> IssuerCurves:
     """The curves on which every leg has its value in the model."""
     if not needs_state_prices(model):
-        return model.independent_curves()
+        return model._independent_curves()
     on_debt = model.quoted_by == "debt" and model.recovery_model == "market_value"
     # Under market-value recovery, debt alone fixes the debt curve with no help from the lattice.
     anchors = None if on_debt else model.anchors
-    targets = None if anchors is None else anchors.values(model.independent_curves())
+    targets = None if anchors is None else anchors.values(model._independent_curves())
     knots = model.hazard.forward.breaks
 
     def improve(hazards: Array, steps: int) -> tuple[Array, IssuerCurves]:
@@ -150,12 +150,12 @@ def _multifactor(model: Model, grid: Grid, on_debt: bool) -> _Corrections:
     losses = [jnp.ones(())]
     if model.recovery_model == "market_value":
         losses.append(1 - model.recovery.values[0])
-    middles, free = (edges[1:] + edges[:-1]) / 2, law.log_moment(edges, 1.0, 0.0)
-    exposures = jnp.stack([(free - law.log_moment(edges, 1.0, j)) / j for j in losses], axis=1)
+    middles, free = (edges[1:] + edges[:-1]) / 2, law._log_moment(edges, 1.0, 0.0)
+    exposures = jnp.stack([(free - law._log_moment(edges, 1.0, j)) / j for j in losses], axis=1)
     hazard = ratio(jnp.diff(exposures, axis=0), jnp.diff(edges)[:, None])
     return _Corrections(
         hazard - hazard[:, int(on_debt), None],
-        jnp.stack([law.gap(middles, j) for j in losses], axis=1),
+        jnp.stack([law._gap(middles, j) for j in losses], axis=1),
     )
 
 

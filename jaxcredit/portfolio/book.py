@@ -63,7 +63,7 @@ class Book:
         self.market = market
         self.table = table = trade_table(trades)
         self.kinds = table.parse("type", TYPE, required=True)
-        riskless = [name for name, kind in TYPES.items() if kind.is_default_free]
+        riskless = [name for name, kind in TYPES.items() if kind._is_default_free]
         free = np.isin(self.kinds.distinct, riskless)[self.kinds.codes]
         self.names = table.parse("issuer", Text())
         self.whole = whole or Whole.of(table, self.kinds.distinct, self.names.distinct, market)
@@ -123,7 +123,7 @@ class Book:
 
     def _place_rated(self) -> None:
         """Put trades by rating in their currency's default-free family, and find the ratings."""
-        rated = [name for name, kind in TYPES.items() if kind.names == "rated"]
+        rated = [name for name, kind in TYPES.items() if kind._names == "rated"]
         self.is_rated = np.isin(self.kinds.distinct, rated)[self.kinds.codes]
         self.rating = np.full(len(self.names.distinct), -1)  # of each distinct issuer
         if (rows := np.flatnonzero(self.is_rated)).size:
@@ -149,12 +149,12 @@ class Book:
         for name in _RIGHTS:
             if name not in own:
                 table.fail(
-                    rows[table.filled(name, rows)], name, f"a {kind.type_name} has no such term"
+                    rows[table.filled(name, rows)], name, f"a {kind._type_name} has no such term"
                 )
         for name, (cell, implied) in _IMPLIED.items():
             if "strike" in own and name not in own:
                 other = ~np.isin(table.parse(name, cell, rows).values, ["", implied])
-                table.fail(rows[other], name, f"a {kind.type_name} has no such term")
+                table.fail(rows[other], name, f"a {kind._type_name} has no such term")
         columns = {
             name: table.parse(name, cell, rows, default=default, required=required)
             for name, (cell, default, required) in own.items()
@@ -165,7 +165,7 @@ class Book:
         sound = np.flatnonzero(table.good[rows])
         for part in groups(textbook[sound], self.family[rows[sound]]):
             chosen = sound[part]
-            clock = Clock(to_day(self.market.date), bool(textbook[chosen[0]]), kind.rolls_like_cds)
+            clock = Clock(to_day(self.market.date), bool(textbook[chosen[0]]), kind._rolls_like_cds)
             currency = self.market._families[self.family[rows[chosen[0]]]].currency.name
             yield from self._checked(
                 kind, Terms(columns, clock, currency).take(chosen), rows[chosen]
@@ -174,22 +174,22 @@ class Book:
     def _checked(self, kind: type[Instrument], terms: Terms, rows: Rows) -> Iterator[Batch]:
         first, same = _distinct(terms)
         distinct = terms.take(first)
-        for failed, column, cause in kind.problems(distinct):
+        for failed, column, cause in kind._problems(distinct):
             if failed.any():
                 self.table.fail(rows[failed[same]], column, cause)
         sound = np.flatnonzero(self.table.good[rows])
         # Long contracts go apart, so that they do not widen the arrays of all the others.
         length = np.log2(np.maximum(distinct.time("maturity"), 16.0)).astype(int)
-        for part in groups(kind.variant(distinct)[same[sound]], length[same[sound]]):
+        for part in groups(kind._variant(distinct)[same[sound]], length[same[sound]]):
             yield from self._resolved(kind, terms.take(sound[part]), rows[sound[part]])
 
     def _resolved(self, kind: type[Instrument], terms: Terms, rows: Rows) -> Iterator[Batch]:
-        terms, weights = kind.share(terms)
+        terms, weights = kind._share(terms)
         first, contract = _distinct(terms)
         for block in groups(contract // _BLOCK):
             offset = contract[block[0]] // _BLOCK * _BLOCK
             distinct = terms.take(first[offset : offset + _BLOCK])
-            claim, facts = kind.resolve(distinct)
+            claim, facts = kind._resolve(distinct)
             size = sizes(claim)
             for part in groups(size[contract[block] - offset]):
                 trades = block[part]

@@ -153,7 +153,7 @@ def _solutions(table: Table, quote: _Quote, market: Market, progress: Progress |
             table.fail(rows, "currency", currencies[name].error)
             continue
         terms = Terms(columns, Clock(to_day(market.date), bool(textbook[rows[0]]), cds=True), name)
-        for failed, column, cause in Instrument.problems(terms.take(rows)):
+        for failed, column, cause in Instrument._problems(terms.take(rows)):
             table.fail(rows[failed], column, cause)
         rows = rows[table.good[rows]]
         # Long contracts go apart, so that they do not widen the arrays of all the others.

@@ -36,7 +36,7 @@ class Pools:
         self.sides = np.full((len(cells.distinct), 2), -1)
 
         def rows(*sorts: str) -> Rows:
-            chosen = [bool(name) and TYPES[name].names in sorts for name in kinds.distinct]
+            chosen = [bool(name) and TYPES[name]._names in sorts for name in kinds.distinct]
             if not any(chosen):
                 return np.zeros(0, dtype=int)
             return np.flatnonzero(np.array(chosen)[kinds.codes] & table.good)

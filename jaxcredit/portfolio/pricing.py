@@ -149,7 +149,7 @@ def route_batch(
     if route.engine != "curve" and models.family.currency.lattice_error:
         book.table.fail(batch.rows, "issuer", models.family.currency.lattice_error)
     family = models.family
-    limit = batch.kind.highest_recovery(
+    limit = batch.kind._highest_recovery(
         batch.terms, family.currency.discount, family.contracts.recovery_model == "par"
     )
     if limit is not None:
@@ -238,10 +238,10 @@ def _record(
         )
         size = priced.sign * priced.notional
         with np.errstate(all="ignore"):
-            measures = {"pv": size * value, **batch.kind.report(priced)}
+            measures = {"pv": size * value, **batch.kind._report(priced)}
         measures |= {name: values[part] for name, values in quotes.items()}
         if (route.option or route.by_black) and "option_value" not in measures:
-            measures["option_value"] = size * (premium[job] if batch.kind.embeds_option else value)
+            measures["option_value"] = size * (premium[job] if batch.kind._embeds_option else value)
         results.record(rows, "black" if route.by_black else route.engine, measures)
 
 

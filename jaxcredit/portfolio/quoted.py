@@ -21,7 +21,7 @@ def implied_volatilities(book: Book, batch: Batch, premium: Floats) -> dict[str,
     for leg in batch.claim.legs:
         if isinstance(leg, BlackOption):
             return {"implied_volatility": leg.volatility[batch.contract]}
-    option = batch.kind.black(batch.terms)
+    option = batch.kind._black(batch.terms)
     if option is None:
         return {}
     first, job = distinct_rows(batch.contract, batch.member)
@@ -37,7 +37,7 @@ def implied_volatilities(book: Book, batch: Batch, premium: Floats) -> dict[str,
 
 def index_basis(book: Book, batch: Batch) -> dict[str, Floats]:
     """An index swap's par spread on its own quotes, less that on its constituents."""
-    if batch.kind.names != "index":
+    if batch.kind._names != "index":
         return {}
     sides = book.pools.sides[book.names.codes[batch.rows]]
     trades, spreads = np.flatnonzero(sides.min(axis=1) >= 0), np.full(sides.shape, np.nan)

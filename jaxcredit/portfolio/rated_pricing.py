@@ -44,7 +44,7 @@ class Notes(NamedTuple):
 
     def counts(self, method: str) -> bool:
         """Whether a part belongs to the value. A put needs its note only to be checked."""
-        return method != CURVE or self.batch.kind.embeds_option
+        return method != CURVE or self.batch.kind._embeds_option
 
     def values(
         self, models: RatingModel, model: np.ndarray | None = None, progress: Progress | None = None
@@ -122,7 +122,7 @@ def record_rated(
         notional, sign = book.notional[batch.rows], book.sign[batch.rows]
         facts = {"accrued": fixed + fraction * rate}
         priced = Priced(found.value, found.value[:, None], batch.weights, facts, notional, sign)
-        measures = {"pv": sign * notional * found.value, **batch.kind.report(priced)}
+        measures = {"pv": sign * notional * found.value, **batch.kind._report(priced)}
         if engine != CURVE:
             measures["option_value"] = sign * notional * found.rights
         if engine == rated.SIMULATION:

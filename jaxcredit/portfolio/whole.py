@@ -40,7 +40,7 @@ class Whole(NamedTuple):
 
     def check_columns(self, table: Table) -> None:
         """Only a book with default-free trades can do without a column of issuers."""
-        if "issuer" not in table.headers and not any(TYPES[x].is_default_free for x in self.types):
+        if "issuer" not in table.headers and not any(TYPES[x]._is_default_free for x in self.types):
             Table(table.frame, "trades", TRADE_COLUMNS)  # raises, and names the columns
 
 

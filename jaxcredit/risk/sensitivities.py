@@ -125,7 +125,7 @@ def _measure(
     rows: RiskRows,
 ) -> None:
     jobs, size = jobs_of(batch), book.sign[batch.rows] * book.notional[batch.rows]
-    if batch.kind.is_default_free:
+    if batch.kind._is_default_free:
         wanted = wanted - {"credit_gamma", "jump_to_default"}
     if wanted.isdisjoint(ALL_INPUTS):
         legs, premium = (x[jobs.of_trade] for x in job_values(work, batch.claim, jobs, route))
@@ -159,14 +159,14 @@ def _measure(
             )
     context = (book, batch, route, work.settings, legs, premium)
     # An index option outlives defaults, and its one curve does not say what a name is worth.
-    if "jump_to_default" in wanted and batch.kind.names != "quoted_index":
+    if "jump_to_default" in wanted and batch.kind._names != "quoted_index":
         add("jump_to_default", size * jump_to_default(*context), shift=1.0)
     if "theta" in wanted:
         add("theta", size * theta(*context), shift=1 / 365)
-    if batch.kind.is_bond and not wanted.isdisjoint(SPREADS):
+    if batch.kind._is_bond and not wanted.isdisjoint(SPREADS):
         for name, values in bond_measures(*context).items():
             add(name, values)
-    if batch.kind.is_bond and not wanted.isdisjoint(DURATIONS):
+    if batch.kind._is_bond and not wanted.isdisjoint(DURATIONS):
         slope, curvature = second_order.derivatives(
             work, batch, jobs, route, second_order.zero_rate_move(work)
         ).T

@@ -32,7 +32,7 @@ class Branches(NamedTuple):
         x, y, z = signs.T
         return cls(signs, (1 + rate_first * x * y + rate_second * x * z + first_second * y * z) / 8)
 
-    def checked(self, classes: int) -> "Branches":
+    def _checked(self, classes: int) -> "Branches":
         """The same as arrays. Raises `InputError` unless they are a law of `classes` shocks."""
         numpy: Any = jnp if is_traced(self) else np
         shocks, chances = (numpy.asarray(each, dtype=float) for each in self)

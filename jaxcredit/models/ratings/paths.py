@@ -54,7 +54,7 @@ class Paths(eqx.Module):
         has_rights = is_traced((calls, puts)) or not np.all((calls == np.inf) & (puts == -np.inf))
         return call(_value, self, coupons, face, (calls, puts) if has_rights else None)
 
-    def roll_back(
+    def _roll_back(
         self, coupons: Array, face: Any, rights: tuple[Array, Array] | None
     ) -> Float[Array, "ratings paths"]:
         """What the note realises on each path. Expectations only decide whether to exercise."""
@@ -108,7 +108,7 @@ def _regressed(values: Array, logs: Array) -> Array:
 
 
 def _value(paths: Paths, coupons: Array, face: Array, rights: Any) -> Estimate:
-    return paths.mean(paths.roll_back(coupons, face, rights))
+    return paths.mean(paths._roll_back(coupons, face, rights))
 
 
 def _filled(name: str, value: Any, shape: tuple[int, ...]) -> Any:

@@ -75,7 +75,7 @@ class ForwardSpreads(eqx.Module):
             raise InputError(f"volatilities: they must broadcast to {forwards.shape}") from None
         if not isinstance(branches, Branches):
             branches = Branches.shared(branches, classes - 1)
-        branches = branches.checked(classes)
+        branches = branches._checked(classes)
         on_host(_bad_inputs, matrix.probabilities, forwards, volatilities)
         arrays = call(_gridded, matrix.probabilities, matrix.horizon, forwards, volatilities)
         return cls(*arrays, branches, matrix.ratings)
