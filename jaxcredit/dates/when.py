@@ -10,10 +10,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxcredit.dates.days import YEAR, Days, Floats, add_months, month_start, split, to_day
+from jaxcredit.dates.spellings import numbered_date, parse_date
 
 MAX_YEARS = 200
 MISSING, DATE, MONTHS, DAYS, YEARS = range(5)
-_TENOR = re.compile(r"(?:(\d{1,4})Y)?(?:(\d{1,4})M)?|(\d{1,5})([WD])")
+_TENOR = re.compile(r"(?:(\d{1,4}(?:\.\d+)?)Y)?(?:(\d{1,4})M)?|(\d{1,5})([WD])")
+_LONG_UNIT = re.compile(r"(?:YEAR|YR|MONTH|MTH|MO|WEEK|WK|DAY)S?")
 _SEMIANNUAL_ROLL = to_day(datetime.date(2015, 12, 20))
 
 
@@ -31,21 +33,20 @@ def parse_time(value: object) -> Time:
     if isinstance(value, datetime.date):
         return _date(value)
     if isinstance(value, numbers.Real) and not isinstance(value, bool):
-        return _years(float(value))
+        return _number(float(str(value)) if isinstance(value, int) else float(value))  # no overflow
     text = str(value).strip()
-    if re.fullmatch(r"\d{4}-\d\d-\d\d([ T]00:00(:00(\.0+)?)?)?", text):
-        try:
-            date = datetime.date.fromisoformat(text[:10])
-        except ValueError:
-            raise ValueError(f"{text!r} is not a date of the calendar") from None
-        return _date(date)
-    if text and (tenor := _TENOR.fullmatch(text.upper().replace(" ", ""))):
+    short = _LONG_UNIT.sub(lambda unit: unit[0][0], "".join(text.upper().split()))
+    if short and (tenor := _TENOR.fullmatch(short)):
         years, months, count, unit = tenor.groups()
         if unit:
             return _tenor(text, DAYS, int(count) * (7 if unit == "W" else 1), YEAR)
-        return _tenor(text, MONTHS, 12 * int(years or 0) + int(months or 0), 12)
-    if re.fullmatch(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", text):
-        return _years(float(text))
+        in_months = 12 * float(years or 0) + int(months or 0)
+        if in_months.is_integer():
+            return _tenor(text, MONTHS, int(in_months), 12)
+    if re.fullmatch(r"[-+]?(\d+(\.\d*)?|\.\d+)([eE][-+]?\d+)?|\d+,\d\d?", text):
+        return _number(float(text.replace(",", ".")))
+    if date := parse_date(text):
+        return _date(date)
     raise ValueError(f"{text!r} is not a date (2026-06-20), a tenor (5Y) or a number of years")
 
 
@@ -61,7 +62,9 @@ def _tenor(text: str, kind: int, count: int, per_year: float) -> Time:
     return Time(kind, count)
 
 
-def _years(years: float) -> Time:
+def _number(years: float) -> Time:
+    if date := numbered_date(years):
+        return _date(date)
     if not abs(years) <= MAX_YEARS:
         raise ValueError(
             f"{years:g} is beyond the limit of {MAX_YEARS} years; write a date as 2026-06-20"

@@ -15,10 +15,10 @@ from jaxcredit.dates.day_counts import DAY_COUNT_SYNONYMS, DAY_COUNTS
 from jaxcredit.dates.days import Floats
 from jaxcredit.dates.periods import SAME_TIME
 from jaxcredit.dates.when import MISSING, Clock, Time, When, parse_time
+from jaxcredit.errors import InputError
 
-UNITS = {"%": 100.0, "bp": 1e4, "bps": 1e4}
 MAX_SCHEDULE = 20_000
-_NUMBER = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)\s*(%|bps?)?")
+MAX_PADDED = 100_000_000  # entries of a column of schedules, each as long as its longest
 
 
 class Cell(Protocol):
@@ -57,8 +57,8 @@ class Number:
     def parse(self, value: Any, unit: str = "") -> float:
         if isinstance(value, numbers.Real) and not isinstance(value, bool):
             number = float(str(value)) if isinstance(value, int) else float(value)  # no overflow
-        elif match := _NUMBER.fullmatch(str(value).strip().lower()):
-            number, unit = float(match[1]), match[2] or unit
+        elif found := parse_number(str(value)):
+            number, unit = found[0], found[1] or unit
         elif self.never and squash(value) == "none":
             return math.nan
         else:
@@ -133,12 +133,17 @@ class Frequency:
 
     _WORDS = Choice(
         ("1", "2", "3", "4", "6", "12"),
-        {"annual": "1", "semiannual": "2", "quarterly": "4", "monthly": "12"},
+        {
+            **dict.fromkeys(("annual", "annually", "yearly", "A", "1Y", "12M"), "1"),
+            **dict.fromkeys(("semiannual", "semiannually", "semi", "S", "SA", "6M"), "2"),
+            **dict.fromkeys(("quarterly", "Q", "3M"), "4"),
+            **dict.fromkeys(("monthly", "M", "1M"), "12"),
+        },
     )
 
     def parse(self, value: Any, unit: str = "") -> float:
         text = Text().parse(value).removesuffix(".0")
-        if not re.fullmatch(r"[A-Za-z\- ]+|\d+", text):
+        if not re.fullmatch(r"[A-Za-z\- ]+|\d+[MYmy]?", text):
             raise ValueError(f"{text!r} is not one of {', '.join(self._WORDS.words)}")
         return float(self._WORDS.parse(text))
 
@@ -166,12 +171,13 @@ class Schedules:
     is_set: np.ndarray  # false for `none`, which ends a right
 
     def __getitem__(self, index: Any) -> Self:
-        used = self.used[index]
-        width = slice(max(int(used.sum(axis=1).max(initial=0)), 1))
+        counts = self.used.sum(axis=1)[index]
+        width = slice(max(int(counts.max(initial=0)), 1))
+        _check_padding(len(counts), width.stop)
         return type(self)(
             self.when[:, width][index],
             self.values[:, width][index],
-            used[:, width],
+            self.used[:, width][index],
             self.is_set[:, width][index],
         )
 
@@ -203,6 +209,14 @@ class Schedules:
     def at(self, clock: Clock, times: Floats) -> Any:
         """The value at each of a row's `times`. The first value also holds before its time."""
         return self.values[np.arange(len(times))[:, None], self.entry(clock, times).clip(min=0)]
+
+
+def _check_padding(rows: int, longest: int) -> None:
+    if rows * longest > MAX_PADDED:
+        raise InputError(
+            f"{rows:,} rows beside a schedule of {longest:,} entries exceed the limit of "
+            f"{MAX_PADDED:,} entries; put the rows with long schedules in a table of their own"
+        )
 
 
 Entries = tuple[tuple[Time, Any], ...]
@@ -239,6 +253,7 @@ class Schedule:
 
     def pack(self, values: Sequence[Entries | None]) -> Schedules:
         counts = np.array([len(entries or ()) for entries in values], dtype=int)
+        _check_padding(len(counts), int(counts.max(initial=1)))
         used = np.arange(counts.max(initial=1)) < counts[:, None]
         table = np.zeros((*used.shape, 3))
         table[used] = np.reshape(

@@ -1,0 +1,156 @@
+"""Which column a header means: its spellings, its synonyms and its near misses."""
+
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import NamedTuple, Self
+
+from jaxcredit.dates.when import parse_time
+from jaxcredit.errors import InputError
+
+_BRACKETED = re.compile(r"(.*)[(\[] ?(?:in )?(%|bps?|pct|percent) ?[)\]]", re.IGNORECASE)
+_TRAILING = re.compile(r"(.*?)(?:[ _]in)?(?:[ _]?(%)|[ _](bps?|pct|percent))", re.IGNORECASE)
+_REMARK = re.compile(r"[(\[].*")
+_TENOR = r"(\d[\d.]* ?(?:y|yrs?|years?|m|mos?|months?|w|wks?|weeks?|d|days?)(?: ?\d+m)?)"
+_QUOTED = re.compile(
+    rf"([a-z _-]*){_TENOR}(?:[ _-]([a-z _]+))?|(\d+(?:[.,]\d+)?|\d{{4}}-\d\d-\d\d)"
+)
+_LONGEST = 200  # letters of a header that may be more than a name
+
+
+def split_header(header: object) -> tuple[str, str]:
+    """A column's name, and the unit that its header gives in brackets."""
+    text = " ".join(str(header).split())
+    match = _BRACKETED.fullmatch(text)
+    name, unit = match.groups() if match else (text, "")
+    return re.sub(r"[\s\-]+", "_", name.strip()).lower(), _unit(unit)
+
+
+class TenorHeader(NamedTuple):
+    """The header of a wide table's column, such as `Spread5y (bp)`."""
+
+    word: str  # what goes with the tenor, if anything
+    tenor: str
+    unit: str
+
+
+def tenor_header(header: object) -> TenorHeader | None:
+    """The parts of a header such as `5Y`, `Spread5y` or `1 Mo`; `None` if it has no tenor."""
+    text, unit = _without_unit(header)
+    if not (match := _QUOTED.fullmatch(text.lower())):
+        return None
+    before, tenor, after, bare = match.groups("")
+    tenor = re.sub(r" ?([a-z])[a-z]* ?", r"\1", tenor).upper() or bare.replace(",", ".")
+    try:
+        parse_time(tenor)
+    except ValueError:
+        return None
+    return TenorHeader(_key(before + after), tenor, unit)
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The columns of one kind of table. Other columns are the user's own."""
+
+    name: str
+    words: tuple[str, ...] = ()  # columns of names and choices
+    values: tuple[str, ...] = ()  # columns of numbers, times and schedules
+    synonyms: Mapping[str, Iterable[str]] = field(default_factory=dict)  # of any table's columns
+    # Headers that are taken for a column only where no other is, having other meanings too.
+    stand_ins: Mapping[str, Iterable[str]] = field(default_factory=dict)
+    # If it may be wide: the words that go with a tenor, and the instrument that each implies.
+    quoted: Mapping[str, str] = field(default_factory=dict)
+
+    def including(self, words: Iterable[str] = (), values: Iterable[str] = ()) -> Self:
+        """With more columns."""
+        return replace(self, words=(*self.words, *words), values=(*self.values, *values))
+
+    def columns(self, headers: Iterable[object]) -> list[tuple[str, str]]:
+        """The column that each header means, and its unit."""
+        headers = list(headers)
+        bare = [_without_unit(header) for header in headers]
+        sure = [self._sure.get(_key(text)) for text, _ in bare]
+        unsure = {key: name for key, name in self._unsure.items() if name not in sure}
+        names = (name or unsure.get(_key(text)) for name, (text, _) in zip(sure, bare, strict=True))
+        return [
+            (name, unit) if name else split_header(header)
+            for header, name, (_, unit) in zip(headers, names, bare, strict=True)
+        ]
+
+    def tenor(self, header: object) -> TenorHeader | None:
+        """The parts of a header, if it is that of a wide table's quotes."""
+        found = tenor_header(header) if self.quoted else None
+        return found if found and found.word in self.quoted else None
+
+    def recognised(self, cells: Iterable[object]) -> int:
+        """How many different cells of a row would be known as headers."""
+        keys = {_key(_without_unit(cell)[0]): cell for cell in cells}
+        return sum(
+            key in self._sure
+            or key in self._unsure
+            or (not key.isdigit() and bool(self.tenor(cell)))
+            for key, cell in keys.items()
+        )
+
+    def check_spelling(self, source: str, found: Mapping[str, Sequence[object]]) -> None:
+        """Refuse a header that is nearly that of an absent column, which would get its default."""
+        absent = {key: name for key, name in self._sure.items() if name not in found}
+        for column, (header, _) in found.items():
+            if column in self._sure.values():
+                continue
+            key = _key(_REMARK.sub("", _without_unit(header)[0]))
+            if name := next((name for each, name in absent.items() if _is_near(key, each)), None):
+                raise InputError(
+                    f"{source}: there is no column {name!r}; rename {str(header)!r} if that is it, "
+                    "or else give it a less similar name"
+                )
+
+    @cached_property
+    def _sure(self) -> dict[str, str]:
+        own = {_key(name): name for name in (*self.words, *self.values)}
+        return self._spellings(self.synonyms) | own
+
+    @cached_property
+    def _unsure(self) -> dict[str, str]:
+        return self._spellings(self.stand_ins)
+
+    def _spellings(self, others: Mapping[str, Iterable[str]]) -> dict[str, str]:
+        names = (*self.words, *self.values)
+        return {_key(other): name for name in names for other in others.get(name, ())}
+
+
+def _key(text: str) -> str:
+    return re.sub(r"[\W_]+", "", text).casefold()
+
+
+def _unit(text: str) -> str:
+    return "%" if text.lower() in ("pct", "percent") else text.lower()
+
+
+def _without_unit(header: object) -> tuple[str, str]:
+    text = " ".join(str(header)[:_LONGEST].split())
+    match = _BRACKETED.fullmatch(text) or _TRAILING.fullmatch(text)
+    return (match[1].strip(), _unit(match[match.lastindex or 0])) if match else (text, "")
+
+
+def _is_near(key: str, known: str) -> bool:
+    """One slip of the fingers away, or two in a long name. Short words differ by less."""
+    if len(known) < 4 or key == known:
+        return key == known
+    if len(known) == len(key) == 4 and sorted(key) != sorted(known):  # side and size
+        return False
+    return _within(key, known, 1 if len(known) < 10 else 2)
+
+
+def _within(one: str, other: str, slips: int) -> bool:
+    """Whether so many letters added, dropped, changed or swapped can make one word the other."""
+    if abs(len(one) - len(other)) > slips:
+        return False
+    while one and other and one[0] == other[0]:
+        one, other = one[1:], other[1:]
+    if not slips or not one or not other:
+        return max(len(one), len(other)) <= slips
+    rests = [(one[1:], other), (one, other[1:]), (one[1:], other[1:])]
+    rests += [(one[2:], other[2:])] if one[:2] == other[1::-1] else []
+    return any(_within(*rest, slips - 1) for rest in rests)

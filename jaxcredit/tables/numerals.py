@@ -1,0 +1,58 @@
+"""The ways in which people and spreadsheets write a number."""
+
+import re
+
+POINT, COMMA = ".", ","
+# Digits that are sound with each decimal mark. Arrow can match these too.
+DIGITS = {
+    POINT: r"(?:(?:\d+|[1-9]\d{0,2}(?:,\d\d)*(?:,\d{3})+)(?:\.\d*)?|\.\d+)",
+    COMMA: r"(?:(?:\d+|[1-9]\d{0,2}(?:\.\d{3})+)(?:,\d+)?|,\d+)",
+}
+_SOUND = {mark: re.compile(rf"{digits}(?:e[-+]?\d+)?", re.ASCII) for mark, digits in DIGITS.items()}
+_PLAIN = re.compile(r"([-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:e[-+]?\d+)?)\s*(%|bps?)?")
+_DRESSED = re.compile(
+    r"([-+(]?) ?(?:[$€£¥] ?([-(]?) ?)?([\d.,](?:[\d.,' ]*[\d.])?(?:e[-+]?\d+)?)"
+    r" ?(%|bps?)? ?[$€£¥]? ?([-)]?) ?(%|bps?)?"
+)
+_SPACED = re.compile(r"[1-9]\d{0,2}(?:[' ]\d{3})+(?:[.,]\d*)?")
+_SIGNS = {"": "", "+": "", "-": "-", "()": "-"}
+_TYPOGRAPHY = str.maketrans("\N{MINUS SIGN}\N{EN DASH}\N{RIGHT SINGLE QUOTATION MARK}", "--'")
+_LONGEST = 100
+
+
+def number_readings(text: str) -> dict[str, str]:
+    """For each decimal mark with which the text is a number, its plain spelling, unit included."""
+    tidy = " ".join(text.translate(_TYPOGRAPHY).lower().split())
+    if len(tidy) > _LONGEST or not (match := _DRESSED.fullmatch(tidy)):
+        return {}
+    before, inner, digits, unit, after, late_unit = match.groups("")
+    sign = _SIGNS.get(before + inner + after)
+    if sign is None or (unit and late_unit):
+        return {}
+    if _SPACED.fullmatch(digits):
+        digits = digits.replace(" ", "").replace("'", "")
+    return {
+        mark: sign + digits.replace(other, "").replace(mark, POINT) + unit + late_unit
+        for mark, other in ((POINT, COMMA), (COMMA, POINT))
+        if _SOUND[mark].fullmatch(digits)
+    }
+
+
+def parse_number(text: str) -> tuple[float, str] | None:
+    """A number and its unit, or `None`. Raises `ValueError` for one such as 1,234.
+
+    With nothing else to go by, a lone point is a decimal point.
+    """
+    if not (match := _PLAIN.fullmatch(text.strip().lower())):
+        readings = number_readings(text)
+        if len(set(readings.values())) > 1 and COMMA in text:
+            raise ValueError(two_readings(text, readings))
+        match = _PLAIN.fullmatch(next(iter(readings.values()), ""))
+    return (float(match[1]), match[2] or "") if match else None
+
+
+def two_readings(text: str, readings: dict[str, str]) -> str:
+    """The message for a number whose decimal mark is not known."""
+    decimal, whole = sorted(readings.values(), key=lambda plain: POINT not in plain)
+    padded = re.sub(r"(\.\d+)", r"\g<1>0", decimal)
+    return f"{text.strip()!r} could be {whole} or {decimal}; write {whole} or {padded}"
