@@ -16,7 +16,9 @@ from jaxcredit.dates.days import Floats
 from jaxcredit.dates.periods import SAME_TIME
 from jaxcredit.dates.when import MISSING, Clock, Time, When, parse_time
 from jaxcredit.errors import InputError
+from jaxcredit.tables.numerals import parse_number
 
+UNITS = {"%": 100.0, "bp": 1e4, "bps": 1e4}
 MAX_SCHEDULE = 20_000
 MAX_PADDED = 100_000_000  # entries of a column of schedules, each as long as its longest
 
