@@ -13,6 +13,7 @@ from jaxcredit.instruments.registry import TYPES
 from jaxcredit.instruments.terms import declared
 from jaxcredit.io.reader import FilePath, Reader, read_table, reading
 from jaxcredit.io.transitions import REPEATED_HEADERS
+from jaxcredit.io.versions import check_format
 from jaxcredit.io.workbook import sheet_names
 from jaxcredit.portfolio.factor_table import FACTOR_NUMBERS
 from jaxcredit.portfolio.market import RATING_TABLES, SETTINGS_FILE, TABLES, Market
@@ -24,7 +25,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 MARKET_FILES = (SETTINGS_FILE, *(f"{name}.csv" for name in TABLES))
-_KEYS = ("date", "rates")
+_KEYS = ("format", "date", "rates")
 _NUMBERS = (
     "quote",
     "coupon",
@@ -89,9 +90,12 @@ def _from_folder(folder: Path) -> tuple[dict[str, Any], dict[str, Any], str]:
         found = [each.name for each in folder.iterdir()]
     except OSError as error:
         raise InputError(f"{folder}: {error.strerror}") from None
+    settings = {}
+    if SETTINGS_FILE in found:  # first, since a later format may have other files
+        with reading(folder / SETTINGS_FILE):
+            settings = tomllib.loads((folder / SETTINGS_FILE).read_text(encoding="utf-8-sig"))
+        check_format(settings, str(folder / SETTINGS_FILE))
     _check_parts(folder, "file", MARKET_FILES, found)
-    with reading(folder / SETTINGS_FILE):
-        settings = tomllib.loads((folder / SETTINGS_FILE).read_text(encoding="utf-8-sig"))
     tables = {
         name: _read_part(name, folder / f"{name}.csv") for name in TABLES if f"{name}.csv" in found
     }
@@ -103,6 +107,7 @@ def _from_workbook(path: Path) -> tuple[dict[str, Any], dict[str, Any], str]:
         sheets = {name.strip().lower(): name for name in sheet_names(path)}
     _check_parts(path, "sheet", ("market", *TABLES), sheets)
     table = Table(read_table(path, sheets["market"]), "market", ("key", "value"))
+    check_format(_nested(table), table.source)
     tables = {name: _read_part(name, path, sheets[name]) for name in TABLES if name in sheets}
     return _nested(table), tables, table.source
 

@@ -15,6 +15,7 @@ from jaxcredit.errors import InputError
 from jaxcredit.io.atomic import check_destination
 from jaxcredit.io.files import MARKET_FILES
 from jaxcredit.io.reader import FilePath
+from jaxcredit.io.versions import FORMAT
 from jaxcredit.io.writer import write_table
 from jaxcredit.portfolio.market import SETTINGS_FILE, Market
 
@@ -53,7 +54,7 @@ def write_folder(market: Market, folder: Path, beside: Mapping[str, "pd.DataFram
     check_folder(folder, beside)
     own = {name: getattr(market, Path(name).stem) for name in MARKET_FILES if name != SETTINGS_FILE}
     tables = {name: _flat(table) for name, table in own.items() if len(table) or name in _NEEDED}
-    settings: dict[str, Any] = {"date": market.date}
+    settings: dict[str, Any] = {"format": FORMAT, "date": market.date}
     if market.dynamics:
         settings["rates"] = {
             currency: {key: _setting(value) for key, value in section.items() if value is not None}
