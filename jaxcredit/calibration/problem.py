@@ -9,12 +9,15 @@ import numpy as np
 from jaxcredit.calibration.parameters import Parameter, with_values
 from jaxcredit.calibration.targets import Targets
 from jaxcredit.dates.days import Floats
+from jaxcredit.errors import InputError
 from jaxcredit.portfolio.market import Market
 from jaxcredit.portfolio.pricing import price
 from jaxcredit.risk.sensitivities import sensitivities
 
 if TYPE_CHECKING:
     import pandas as pd
+
+MAX_ENTRIES = 100_000_000  # of the Jacobians of all the groups, each as large as the largest
 
 
 class Derivatives(NamedTuple):
@@ -98,6 +101,12 @@ class Problem:
         self.quote_group = np.where(component[size:] < self.count, component[size:], -1)
         self.slots, self.position = _slots(self.group, self.count)
         self.quote_slots, self.quote_position = _slots(self.quote_group, self.count)
+        width, depth = self.slots.shape[1], self.quote_slots.shape[1]
+        if self.count * width * (width + depth) > MAX_ENTRIES:
+            raise InputError(
+                f"{self.count:,} groups of up to {width:,} parameters and {depth:,} quotes need "
+                f"more than {MAX_ENTRIES:,} derivatives; fit fewer parameters at a time"
+            )
         self.low, self.high = (
             np.array([*column, edge])[self.slots]
             for column, edge in (

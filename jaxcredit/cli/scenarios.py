@@ -16,7 +16,7 @@ from jaxcredit.io.files import read_market
 from jaxcredit.io.reader import read_table
 from jaxcredit.io.writer import check_output
 from jaxcredit.portfolio.tasks import Task
-from jaxcredit.risk.scenarios import scenario_task
+from jaxcredit.risk.scenarios import MAX_ROWS, scenario_task
 from jaxcredit.risk.shifts import parse_shifts
 from jaxcredit.risk.tail import added_up, parse_confidence, scenario_totals, tail_measures
 
@@ -66,7 +66,7 @@ def scenarios(
 
     def tasks(count: int) -> list[Task]:
         """A few scenarios at a time: smaller pieces would each build every shifted curve."""
-        step = _ROWS_EACH * piece_size // max(count, 1)
+        step = max(min(_ROWS_EACH * piece_size, MAX_ROWS) // max(count, 1), 1)
         starts = range(0, len(moves.names), step)
         return [scenario_task(moves.some(start, start + step), settings) for start in starts]
 

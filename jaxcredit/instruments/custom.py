@@ -2,6 +2,7 @@
 
 import dataclasses
 import datetime
+import itertools
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
@@ -22,7 +23,7 @@ from jaxcredit.instruments.bond import Bond
 from jaxcredit.instruments.cds import Cds
 from jaxcredit.instruments.rights import LAST_MOMENT
 from jaxcredit.instruments.terms import Terms, convert
-from jaxcredit.tables.cells import Moment
+from jaxcredit.tables.cells import MAX_SCHEDULE, Moment
 
 Amount = Callable[[Node], Any] | float
 _PARTIES = {"holder": HOLDER, "counterparty": COUNTERPARTY}
@@ -168,7 +169,10 @@ def _amount(name: str, amount: Any) -> Amount:
 
 def _times(name: str, times: Any) -> tuple[Time, ...]:
     many = isinstance(times, Iterable) and not isinstance(times, str | Time)
-    parsed = tuple(convert(name, Moment(), time) for time in (times if many else [times]))
+    given = list(itertools.islice(times, MAX_SCHEDULE + 1)) if many else [times]
+    if len(given) > MAX_SCHEDULE:
+        raise InputError(f"{name}: there can be at most {MAX_SCHEDULE:,} times")
+    parsed = tuple(convert(name, Moment(), time) for time in given)
     if not parsed or None in parsed:
         raise InputError(f"{name}: a time is missing")
     return parsed

@@ -19,6 +19,7 @@ from jaxcredit.numerics.steps import RandomSteps, Scatter, Steps
 
 # Nodes in log-odds, dense about the mean and far out for a density that is infinite at an end.
 _PLACES = np.linspace(-6, 6, 801)
+MAX_OUTCOMES = 1000  # each of which takes a copy of a lattice's slice
 
 
 class RecoveryLaw(eqx.Module):
@@ -73,6 +74,8 @@ class DiscreteRecovery(RecoveryLaw):
     def __check_init__(self) -> None:
         if self.rates.ndim != 1 or self.rates.shape != self.probabilities.shape:
             raise ValueError("a discrete law needs one probability for each rate")
+        if self.rates.size > MAX_OUTCOMES:
+            raise ValueError(f"a discrete law has at most {MAX_OUTCOMES:,} outcomes")
         within = (self.rates >= 0) & (self.rates <= 1) & (self.probabilities >= 0)
         if _is_false(within.all() & (jnp.abs(self.probabilities.sum() - 1) < 1e-6)):
             raise ValueError("the rates must be from 0 to 1, with probabilities that sum to one")

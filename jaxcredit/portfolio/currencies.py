@@ -35,6 +35,7 @@ from jaxcredit.tables.grouping import Rows, groups
 from jaxcredit.tables.table import Table
 
 TOLERANCE = 1e-11  # on the price of a quoted contract, per unit notional
+MAX_QUOTES = 1000  # of one curve
 RATE_COLUMNS = ("currency", "instrument", "tenor", "quote")
 DISCOUNT = Kernel(bootstrap_discount, 1, 16, "Building discount curves")
 _SETTINGS = ("dynamics", "mean_reversion", "volatility")
@@ -91,6 +92,7 @@ def parse_currencies(
     currencies = {}
     for rows in groups(np.unique(names, return_inverse=True)[1]):
         currency = currencies[names[rows[0]]] = Currency(names[rows[0]], rows=rows)
+        report_excess(table, rows)
         terms = [
             RateQuote(
                 str(instruments[k]),
@@ -143,6 +145,13 @@ def _build(
     table.fail(
         missed[:1], "quote", "no discount curve reprices this quote together with the shorter ones"
     )
+
+
+def report_excess(table: Table, rows: Rows) -> None:
+    """Fail the first of a curve's `rows` that is beyond the limit."""
+    if len(rows) > MAX_QUOTES:
+        cause = f"a curve has at most {MAX_QUOTES:,} quotes, and this one has {len(rows):,}"
+        table.fail(rows[MAX_QUOTES : MAX_QUOTES + 1], "quote", cause)
 
 
 def report_repeats(table: Table, rows: Rows, ends: Floats) -> None:

@@ -10,6 +10,7 @@ from jaxcredit.tables.cells import Choice, Number, Schedule, Schedules
 from jaxcredit.tables.grouping import Rows
 from jaxcredit.tables.table import Table
 
+MAX_PIECES = 1000  # of a parameter's schedule, each of which is a direction of its derivatives
 MEAN_REVERSION = Number(-0.05, 50)
 VOLATILITY = {"normal": Number(0, 1, absurd=0.3), "lognormal": Number(0, 5, absurd=3)}
 FAMILY = Choice(
@@ -26,6 +27,8 @@ def schedule_steps(
     exact = schedules.when.kind == YEARS
     times = np.where(exact, schedules.when.amount, schedules.times(clock))
     table.fail(rows[~schedules.in_order(clock)], column, "its times repeat or are out of order")
+    cause = f"a parameter's schedule has at most {MAX_PIECES:,} entries"
+    table.fail(rows[schedules.used.sum(axis=1) > MAX_PIECES], column, cause)
     found = []
     for when, values, used in zip(times, schedules.values, schedules.used, strict=True):
         first = max(int(np.sum(when[used] <= 0)) - 1, 0)  # earlier values have passed

@@ -23,6 +23,7 @@ class FactorColumn(NamedTuple):
     shift: float
 
 
+MAX_FACTORS = 100  # of one issuer
 _LOADING = Number(-1, 1, absurd=0.3)
 FACTOR_COLUMNS: dict[type[MultiFactor], dict[str, FactorColumn]] = {  # in the fields' order
     GaussianFactors: {
@@ -66,6 +67,8 @@ def parse_factors(table: Table, issuers: Table) -> dict[str, MultiFactor | str]:
     kinds, rows = family[row_of], np.arange(len(table))
     cause = f"factors need the dynamics gaussian or cir in {issuers.source}"
     table.fail(rows[~np.isin(kinds, list(_KINDS))], "issuer", cause)
+    cause = f"an issuer has at most {MAX_FACTORS} factors"
+    table.fail(rows[np.bincount(row_of)[row_of] > MAX_FACTORS], "issuer", cause)
     for column in ("mean_reversion", "volatility", "correlation"):
         given = issuers.filled(column, np.arange(len(issuers)))[row_of]
         cause = f"the factors replace this issuer's {column} in {issuers.source}; leave that empty"

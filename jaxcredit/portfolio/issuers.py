@@ -17,7 +17,7 @@ from jaxcredit.models.law import MultiFactor
 from jaxcredit.models.model import Factors, QuotedBy
 from jaxcredit.numerics.steps import Steps
 from jaxcredit.portfolio.credit_table import CreditRows, credit_contracts, parse_credit
-from jaxcredit.portfolio.currencies import Currency, CurrencyCode, report_repeats
+from jaxcredit.portfolio.currencies import Currency, CurrencyCode, report_excess, report_repeats
 from jaxcredit.portfolio.dynamics_cells import parse_dynamics, stack_steps
 from jaxcredit.portfolio.factor_table import parse_factors
 from jaxcredit.portfolio.inputs import Contracts, Parameters
@@ -83,6 +83,7 @@ def parse_issuers(
         recovery = Steps(np.zeros(0), np.full(1, DEFAULT_RECOVERY))  # type: ignore[arg-type]
         issuer = issuers.setdefault(name, Issuer(name, recovery=recovery))
         issuer.rows = rows[np.argsort(quotes.maturity[rows], kind="stable")]
+        report_excess(credit, rows)
         if credit.good[rows].all():
             report_repeats(credit, issuer.rows, quotes.maturity[issuer.rows])
         issuer.error = issuer.error or next(

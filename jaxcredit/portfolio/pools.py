@@ -13,6 +13,8 @@ from jaxcredit.tables.cells import suggestion
 from jaxcredit.tables.grouping import Rows
 from jaxcredit.tables.table import Parsed, Table
 
+MAX_BASKET = 500  # names; the work grows with their number times `nth`
+
 
 class Pools:
     """Numbered sets of weighted names. Trades on sets that cannot stand are failed in the table.
@@ -68,7 +70,12 @@ class Pools:
     def _baskets(self, rows: Rows) -> None:
         codes, cell = np.unique(self._cells.codes[rows], return_inverse=True)
         lists = ([name.strip() for name in text.split(";")] for text in self._cells.distinct[codes])
-        self._assign(rows, cell, [self._add(x, np.ones(len(x)), self._hinted) for x in lists])
+        self._assign(rows, cell, [self._basket(names) for names in lists])
+
+    def _basket(self, names: list[str]) -> tuple[int, str]:
+        if len(names) > MAX_BASKET:
+            return -1, f"a basket has at most {MAX_BASKET} names, not {len(names):,}"
+        return self._add(names, np.ones(len(names)), self._hinted)
 
     def _indices(self, rows: Rows, swaps: Rows) -> None:
         if not rows.size:

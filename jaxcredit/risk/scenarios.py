@@ -9,6 +9,7 @@ import numpy as np
 from jaxcredit.dates.days import Floats
 from jaxcredit.engines.routes import Route
 from jaxcredit.engines.settings import Engine, Settings
+from jaxcredit.errors import InputError
 from jaxcredit.lattice.grid import Scheme
 from jaxcredit.lattice.rollback import Precision
 from jaxcredit.portfolio.book import Batch, Book
@@ -30,6 +31,7 @@ from jaxcredit.tables.grouping import Rows, matches
 if TYPE_CHECKING:
     import pandas as pd
 
+MAX_ROWS = 100_000_000  # of a result that is held in memory
 IN_SCENARIO = "in scenario "  # starts the error of a trade that has a price before the shifts
 
 
@@ -55,6 +57,11 @@ def scenarios(
     """
     settings = Settings(engine, steps, scheme, precision)
     task = scenario_task(parse_shifts(shifts, market), settings)
+    if task.rounds * len(trades) > MAX_ROWS:
+        raise InputError(
+            f"{task.rounds:,} scenarios of {len(trades):,} trades make more than {MAX_ROWS:,} "
+            "rows; take fewer at a time, or use the command, which writes them in pieces"
+        )
     with running(market, device, scheduler) as run:
         return run(task, trades, progress, None)
 

@@ -6,6 +6,7 @@ import numbers
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, Protocol, Self
 
 import numpy as np
@@ -173,7 +174,7 @@ class Schedules:
     is_set: np.ndarray  # false for `none`, which ends a right
 
     def __getitem__(self, index: Any) -> Self:
-        counts = self.used.sum(axis=1)[index]
+        counts = self._counts[index]
         width = slice(max(int(counts.max(initial=0)), 1))
         _check_padding(len(counts), width.stop)
         return type(self)(
@@ -182,6 +183,10 @@ class Schedules:
             self.used[:, width][index],
             self.is_set[:, width][index],
         )
+
+    @cached_property
+    def _counts(self) -> np.ndarray:
+        return self.used.sum(axis=1)
 
     @property
     def given(self) -> np.ndarray:
