@@ -47,6 +47,7 @@ from jaxcredit.instruments.swaption import Swaption
 from jaxcredit.instruments.total_return_swap import TotalReturnSwap
 from jaxcredit.io.files import read_market, read_trades
 from jaxcredit.io.folders import write_market
+from jaxcredit.io.vendors.importing import import_market
 from jaxcredit.models.chi_square import chi_square_cdf
 from jaxcredit.models.cir import Cir, CirFactors
 from jaxcredit.models.dynamics import Lognormal, Normal
@@ -110,6 +111,7 @@ __all__ = [
     "chi_square_cdf",
     "convert_quotes",
     "implied_survival",
+    "import_market",
     "plot_ladder",
     "price",
     "read_market",

@@ -13,6 +13,7 @@ from jaxcredit.cli.calibrate import calibrate
 from jaxcredit.cli.curves import curves
 from jaxcredit.cli.demo import demo
 from jaxcredit.cli.exits import guarded
+from jaxcredit.cli.import_files import import_
 from jaxcredit.cli.info import info
 from jaxcredit.cli.kmv import kmv
 from jaxcredit.cli.loss import loss
@@ -20,7 +21,7 @@ from jaxcredit.cli.price import price
 from jaxcredit.cli.risk import risk
 from jaxcredit.cli.scenarios import scenarios
 
-COMMANDS = (demo, price, risk, scenarios, calibrate, curves, loss, kmv, info, benchmark)
+COMMANDS = (demo, price, risk, scenarios, calibrate, curves, import_, loss, kmv, info, benchmark)
 _YOUNG_OBJECTS = 50_000  # between collections
 
 app = typer.Typer(
@@ -31,7 +32,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 for _command in COMMANDS:
-    app.command()(guarded(_command))
+    app.command(_command.__name__.rstrip("_"))(guarded(_command))
 
 
 def _show_version(asked: bool) -> None:

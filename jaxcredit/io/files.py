@@ -67,7 +67,11 @@ def with_header(trades: "pd.DataFrame") -> "pd.DataFrame":
 
 def read_market(path: FilePath) -> Market:
     """The market in a folder, or in an .xlsx workbook with a sheet for each of its files."""
-    path = Path(path)
+    return Market(**market_arguments(Path(path)))
+
+
+def market_arguments(path: Path) -> dict[str, Any]:
+    """What a folder or workbook gives to `Market`."""
     if path.is_dir():
         settings, tables, source = _from_folder(path)
     elif not path.exists():
@@ -82,7 +86,7 @@ def read_market(path: FilePath) -> Market:
         )
     if "date" not in settings:
         raise InputError(f"{source}: there is no date; give one such as date = 2021-04-22")
-    return Market(settings["date"], **tables, dynamics=settings.get("rates"), source=source)
+    return tables | {"date": settings["date"], "dynamics": settings.get("rates"), "source": source}
 
 
 def _from_folder(folder: Path) -> tuple[dict[str, Any], dict[str, Any], str]:

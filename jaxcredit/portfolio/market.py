@@ -41,6 +41,8 @@ class Market:
     when that is used. `source` is what messages call the place of the date and the dynamics.
     """
 
+    _needs_rates = True
+
     def __init__(
         self,
         date: datetime.date | str,
@@ -90,7 +92,7 @@ class Market:
         )
         for table in (self._transitions, self._rating_curves):
             table.frame = table.frame.copy()
-        if not len(self._rates):
+        if self._needs_rates and not len(self._rates):
             raise InputError(f"{self._rates.source}: there are no quotes")
         self._currencies = parse_currencies(self._rates, dynamics or {}, source, today)
         self._dynamics = {name.upper(): dict(section) for name, section in (dynamics or {}).items()}

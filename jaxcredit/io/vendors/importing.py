@@ -1,0 +1,241 @@
+"""Vendors' files, and the market that they are added to, as one market."""
+
+import datetime
+import warnings
+from collections import defaultdict
+from collections.abc import Iterable
+from os import PathLike
+from pathlib import Path
+from typing import Any, Literal, Protocol
+
+from jaxcredit.dates.days import to_date, to_day
+from jaxcredit.errors import InputError
+from jaxcredit.io.files import MARKET_FILES, market_arguments
+from jaxcredit.io.folders import check_folder, write_folder
+from jaxcredit.io.reader import FilePath, read_table
+from jaxcredit.io.vendors import isda, markit, matrix, ore, overnight, spreads, treasury
+from jaxcredit.io.vendors.choosing import market_day, name_issuers, one_each, sound
+from jaxcredit.io.vendors.draft import Draft
+from jaxcredit.io.vendors.options import (
+    Options,
+    Preference,
+    QuoteStyle,
+    SpreadUnit,
+    VolatilityUnit,
+    check_used,
+    parse_options,
+)
+from jaxcredit.io.vendors.records import Curve, Report, listed
+from jaxcredit.io.vendors.source import Source
+from jaxcredit.io.vendors.swaptions import SWAPTIONS_FILE, Swaptions
+from jaxcredit.portfolio.market import Market
+
+
+class Layout(Protocol):
+    """What the module of a layout has."""
+
+    NAME: str
+
+    def recognises(self, source: Source) -> bool:
+        """Whether the file has this layout."""
+
+    def days(self, source: Source) -> set[int]:
+        """The dates that the file has quotes for; none if it does not say."""
+
+    def read(self, source: Source, day: int) -> list[Curve]:
+        """The curves of one date."""
+
+
+LAYOUTS: tuple[Layout, ...] = (ore, markit, isda, treasury, overnight, spreads, matrix)
+
+
+class _Imported(Market):
+    """A market that may still be waiting for its rates."""
+
+    _needs_rates = False
+
+
+def import_market(
+    files: FilePath | Iterable[FilePath],
+    out: FilePath | None = None,
+    *,
+    date: datetime.date | str | None = None,
+    currency: str | None = None,
+    unit: SpreadUnit | None = None,
+    quote_style: QuoteStyle | None = None,
+    coupon: float | str | None = None,
+    curve: str | Iterable[str] = (),
+    volatility_type: Literal["normal", "black"] | None = None,
+    volatility_unit: VolatilityUnit | None = None,
+    prefer: Preference | None = None,
+    dayfirst: bool | None = None,
+) -> Market:
+    """The market in vendors' files, whose layouts are recognised from their content.
+
+    With `out`, the files are added to the market in that folder, if any, and it is written there.
+    The keywords are the flags of `jaxcredit import`. What was left out, resolved by a rule or is
+    still missing is told in one warning.
+    """
+    options = parse_options(
+        date=date,
+        currency=currency,
+        unit=unit,
+        quote_style=quote_style,
+        coupon=coupon,
+        curve=curve,
+        volatility_type=volatility_type,
+        volatility_unit=volatility_unit,
+        prefer=prefer,
+        dayfirst=dayfirst,
+    )
+    paths = [Path(files)] if isinstance(files, str | PathLike) else list(map(Path, files))
+    market, report = run_import(paths, None if out is None else Path(out), options)
+    if remarks := [*report.failures, *report.remarks()]:
+        warnings.warn("\n".join(remarks), stacklevel=2)
+    return market
+
+
+def run_import(paths: list[Path], out: Path | None, options: Options) -> tuple[Market, Report]:
+    """The market, written to `out` if that is given, and what there is to say about it."""
+    if not paths:
+        raise InputError("there are no files to import")
+    if out is not None:
+        check_folder(out, [SWAPTIONS_FILE], paths)
+    report, arguments, folder = Report(), _existing(out), f"the folder {out}"
+    dated = {folder: {to_day(arguments["date"])}} if arguments else {}
+    day, curves = _read(paths, dated, options, report)
+
+    draft = Draft(arguments, folder)
+    rates = one_each(curves["rates"], draft.rates, options.prefer, report)
+    currencies = sorted({*draft.rates, *(each.name for each in rates)})
+    _fill_currencies([*curves["credit"], *curves["swaptions"]], currencies, draft, report)
+    name_issuers(curves["credit"], draft.credit, report)
+    credit = one_each(curves["credit"], draft.credit, options.prefer, report)
+    market = _Imported(**draft.add(rates, credit) | {"date": to_date(day)})
+
+    has_swaptions = out is not None and (out / SWAPTIONS_FILE).exists()
+    swaptions = Swaptions(
+        read_table(out / SWAPTIONS_FILE) if out and has_swaptions else None, folder
+    )
+    matrices = one_each(curves["swaptions"], swaptions.known, options.prefer, report)
+    swaptions.add(matrices, day)
+    stale = sorted({each.name for each in (*rates, *matrices)} & swaptions.known.keys())
+    if out is None:
+        report.notes += ["The swaption quotes need a folder: give out="] * bool(matrices)
+    else:
+        market = _struck(market, swaptions, stale, draft, out, report)
+        write_folder(market, out, swaptions.tables() if stale else {})
+    _review(market, draft, swaptions, report)
+    return market, report
+
+
+def _existing(out: Path | None) -> dict[str, Any]:
+    if out is None or not any((out / name).exists() for name in MARKET_FILES):
+        return {}
+    arguments = market_arguments(out)
+    return arguments | {"date": _Imported(**arguments).date}
+
+
+def _read(
+    paths: list[Path], dated: dict[str, set[int]], options: Options, report: Report
+) -> tuple[int, dict[str, list[Curve]]]:
+    """The market's date, and the sound curves of each kind in the order of the files."""
+    is_clear = len({path.name for path in paths}) == len(paths)
+    sources = [
+        Source(path, path.name if is_clear else str(path), options, report) for path in paths
+    ]
+    layouts = [(source, _layout(source)) for source in sources]
+    day = market_day(options.day, dated | {each.name: kind.days(each) for each, kind in layouts})
+    curves = defaultdict(list)
+    for source, layout in layouts:
+        found = sound(source, layout.read(source, day))
+        if not found:
+            cause = report.failures[-1] if report.failures else "".join(report.remarks()[-1:])
+            raise InputError(f"{source.name}: it has no quotes that can be used. {cause}".strip())
+        count = sum(len(each.quotes) for each in found)
+        names = listed(list(dict.fromkeys(each.name for each in found if each.name)))
+        report.read.append(
+            f"{source.name}: {layout.NAME}, {count:,} quotes{names and ' of '}{names}"
+        )
+        for each in found:
+            curves[each.kind].append(each)
+    check_used(options, report)
+    return day, curves
+
+
+def _layout(source: Source) -> Layout:
+    if layout := next((each for each in LAYOUTS if each.recognises(source)), None):
+        return layout
+    raise InputError(
+        f"{source.name}: its columns ({listed(list(source.headers.values()))}) are not those of a "
+        f"layout that can be imported: {'; '.join(each.NAME for each in LAYOUTS)}"
+    )
+
+
+def _fill_currencies(
+    curves: list[Curve], currencies: list[str], draft: Draft, report: Report
+) -> None:
+    """A file that names no currency has the only one that there are rates for."""
+    for curve in curves:
+        old = draft.credit.get(curve.name)
+        curve.currency = curve.currency or (old.currency if old else "")
+        if not curve.currency and len(currencies) == 1:
+            curve.currency = currencies[0]
+            note = f"{curve.source}: it names no currency, so it has that of the rates, {currencies[0]}"
+            report.notes += [note] * (note not in report.notes)
+        if not curve.currency and (currencies or curve.kind == "swaptions"):
+            known = f" as one of {listed(currencies)}" if currencies else ", or a file of rates too"
+            raise InputError(f"{curve.source}: it names no currency; give --currency{known}")
+        curve.name = curve.name or curve.currency
+
+
+def _struck(
+    market: "_Imported",
+    swaptions: Swaptions,
+    names: list[str],
+    draft: Draft,
+    out: Path,
+    report: Report,
+) -> "_Imported":
+    """Strike these currencies' swaptions. Those with no dynamics get some for a fit to start from."""
+    dynamics = market.dynamics
+    for name in names:
+        if name not in draft.rates or market._currencies[name].error:
+            continue
+        start = swaptions.strike(market, draft.rates[name])
+        if name not in dynamics:
+            dynamics[name] = start
+            report.notes.append(
+                f"{name} was given normal dynamics with mean reversion {start['mean_reversion']} "
+                f"and volatility {start['volatility']}, which are only where a fit starts"
+            )
+        report.notes.append(
+            f"To fit {name} to its swaptions: jaxcredit calibrate {out / SWAPTIONS_FILE} "
+            f"--market {out} --fit {name}.volatility,{name}.mean_reversion --out DIR"
+        )
+    is_same = dynamics == market.dynamics
+    return market if is_same else _Imported(**market._arguments() | {"dynamics": dynamics})
+
+
+def _review(market: Market, draft: Draft, swaptions: Swaptions, report: Report) -> None:
+    """Report what the market lacks, and the rows that it refuses."""
+    waiting = defaultdict(list)
+    for name, curve in draft.credit.items():
+        if curve.currency not in draft.rates and (curve.currency or not draft.rates):
+            waiting[curve.currency].append(name)
+        elif error := market._issuers[name].error:
+            report.failures += [error] * (error not in report.failures)
+    for name in swaptions.known.keys() - draft.rates.keys():
+        waiting[name].append(f"the strikes of {SWAPTIONS_FILE}")
+    for currency, names in waiting.items():
+        report.missing.append(
+            f"{currency + ' ' if currency else ''}rates, for {listed(names)}; "
+            "import a file of them into the same folder"
+        )
+    if not draft.credit and not len(market.rating_curves):
+        report.missing.append(
+            "credit quotes, without which only swaptions and caps can be priced; "
+            "import a file of them into the same folder"
+        )
+    errors = (each.error for each in market._currencies.values())
+    report.failures += [error for error in errors if error and error not in report.failures]

@@ -1,0 +1,36 @@
+"""Markit's composite CDS curves: a row for each ticker, tier, currency and clause."""
+
+from jaxcredit.errors import InputError
+from jaxcredit.io.vendors import spreads
+from jaxcredit.io.vendors.records import Curve
+from jaxcredit.io.vendors.source import Source
+
+NAME = "Markit composite curves"
+_SPREAD = r"spread_?"
+_MOST_TYPICAL = (
+    0.2  # a file's median spread; above it, bare numbers are not believed to be decimals
+)
+
+days = spreads.days
+
+
+def recognises(source: Source) -> bool:
+    """Whether the file has this layout."""
+    return bool(source.column("ticker", "issuer", "redcode") and source.tenors(_SPREAD))
+
+
+def read(source: Source, day: int) -> list[Curve]:
+    """A curve for each row. A spreadsheet turns the layout's percentages into decimals."""
+    rows, tenors = source.rows_of(source.column(*spreads.DATES), day), source.tenors(_SPREAD)
+    curves = spreads.credit_curves(source, rows, tenors, NAME)
+    if source.has_bare_numbers(list(tenors), rows) and not source.options.unit:
+        values = sorted(quote.value for curve in curves for quote in curve.quotes)
+        if not values or values[len(values) // 2] > _MOST_TYPICAL:
+            raise InputError(
+                f"{source.name}: its spreads have no unit and are too wide for decimals; "
+                "give --unit bp, --unit % or --unit decimal"
+            )
+        source.report.notes.append(
+            f"{source.name}: spreads with no % sign were read as decimals; --unit says otherwise"
+        )
+    return curves

@@ -1,0 +1,80 @@
+"""What is found in the files, and what is said about them."""
+
+from collections import Counter, defaultdict
+from dataclasses import dataclass, field
+from typing import Literal, NamedTuple
+
+from jaxcredit.dates.when import DAYS, MONTHS, Time
+
+_LISTED = 6
+
+
+class Quote(NamedTuple):
+    """A row of `rates.csv` or `credit.csv`, or a swaption's volatility."""
+
+    instrument: str
+    tenor: Time
+    value: float
+    coupon: float | None = None
+    term: int = 0  # the months of a swaption's swap; its `tenor` is the expiry
+
+
+@dataclass
+class Curve:
+    """The quotes of one currency or issuer, or the `error` for which it is left out."""
+
+    kind: Literal["rates", "credit", "swaptions"]
+    name: str
+    source: str
+    currency: str = ""
+    tier: str = ""
+    clause: str = ""
+    label: str = ""  # what `--curve` calls a curve of rates
+    recovery: float | None = None
+    quotes: list[Quote] = field(default_factory=list)
+    error: str = ""
+
+
+@dataclass
+class Report:
+    """Everything that an import has to say."""
+
+    read: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    missing: list[str] = field(default_factory=list)
+    failures: list[str] = field(default_factory=list)
+    left_out: dict[str, Counter[str]] = field(default_factory=lambda: defaultdict(Counter))
+    used: dict[str, set[str]] = field(
+        default_factory=lambda: defaultdict(set)
+    )  # where each flag acted
+    offered: set[str] = field(default_factory=set)  # the curves that `--curve` could name
+
+    def unread(self, source: str, headers: list[str]) -> None:
+        """Count the columns of a file that have no place in a market."""
+        self.left_out[source][f"other columns ({listed(headers)})"] += len(headers)
+
+    def remarks(self) -> list[str]:
+        """What was left out, resolved by a rule, or is still missing."""
+        lines = []
+        for source, counts in self.left_out.items():
+            if kinds := [f"{count:,} {kind}" for kind, count in (+counts).most_common()]:
+                lines.append(f"{source}: left out {', '.join(kinds)}")
+        return [*lines, *self.notes, *(f"Still missing: {each}" for each in self.missing)]
+
+
+def listed(words: list[str]) -> str:
+    """The first few of some words, and how many more there are."""
+    more = f" and {len(words) - _LISTED:,} more" if len(words) > _LISTED else ""
+    return ", ".join(words[:_LISTED]) + more
+
+
+def tenor_text(tenor: Time) -> str:
+    """A number of months or days as `parse_time` reads it."""
+    count = int(tenor.amount)
+    size, large, small = {MONTHS: (12, "Y", "M"), DAYS: (7, "W", "D")}[tenor.kind]
+    return f"{count // size}{large}" if count and not count % size else f"{count}{small}"
+
+
+def length(tenor: Time) -> float:
+    """Roughly the days in a tenor, to sort by."""
+    return tenor.amount * (30.4 if tenor.kind == MONTHS else 1)
