@@ -63,7 +63,7 @@ def book(**changes):
         ("notional", "-5", "below the least"),
         ("maturity", "2020-01-01", "not after the market date"),
         ("maturity", "2030-02-30", "not a date of the calendar"),
-        ("maturity", "20300620", "beyond the limit"),
+        ("maturity", "2030", "beyond the limit"),
         ("coupon", "100", "write 100% or 100bp"),
         ("coupon", "", "a value is needed"),
         ("coupon", "1Y:0.01;0.02", "has no time"),

@@ -109,8 +109,8 @@ def test_rows_keep_their_line_in_the_file(tmp_path, text, line):
     [
         ("t.csv", "", "it is empty"),
         ("t.csv", "id,id\n1,2\n", "two columns called 'id'"),
-        ("t.csv", "id,a\n1,é\n".encode("cp1252"), "row 2: this is not UTF-8"),
-        ("t.csv", "id,a\n1,2\n".encode("utf-16-le"), "not UTF-8"),
+        ("t.csv", "id,a\n1,Газпром\n".encode("cp1251"), "row 2: this is not UTF-8"),
+        ("t.csv", "id,a\n1,é\n".encode() + "2,é\n".encode("cp1252"), "row 3: this is not UTF-8"),
         ("t.xlsx", "id,a\n", "not a sound xlsx"),
         ("t.parquet", "id,a\n", "cannot be read"),
         ("t.json", '{"id": 1}', "a list with one object"),

@@ -218,7 +218,7 @@ def test_a_bad_row_fails_alone():
     ("positions", "options", "message"),
     [
         (book(), {}, "add a column loading or correlation"),
-        (mixed().rename(columns={"recovery": "Recovery rate"}), {}, "if it is recovery"),
+        (mixed().rename(columns={"recovery": "Recovery assumed"}), {}, "if it is recovery"),
         (mixed(notional=1), {}, "one column of amounts"),
         (mixed(), {"scenarios": 10**9}, "from 0 to 20,000,000"),
         (mixed(), {"scenarios": 500}, "at least 1,000"),

@@ -195,7 +195,7 @@ def test_trades_that_fail_in_the_base_keep_their_rows():
         (shifts("x,credit,,,,"), "column shift: a value is needed"),
         (shifts(",credit,,,1bp,"), "column scenario: a value is needed"),
         (shifts(""), "no scenarios"),
-        (table("scenario,factor,issuer,shift x,credit,ACME,1bp"), "rename 'issuer'"),
+        (table("scenario,factor,nmae,shift x,credit,ACME,1bp"), "rename 'nmae'"),
         (history("2020-01-02,rate,,,1%,"), "at least two dates"),
         (history("5Y,rate,,,1%,"), "a date such as"),
         (history("2020-01-02,rate,,,0,relative"), "above zero"),

@@ -16,6 +16,7 @@ from jaxcredit.portfolio.book import Book
 from jaxcredit.portfolio.market import Market
 from jaxcredit.portfolio.pricing import route_batch
 from jaxcredit.portfolio.runner import take
+from jaxcredit.portfolio.whole import QUOTES
 from jaxcredit.tables.grouping import Rows
 from jaxcredit.tables.table import FIRST_ROW, SOURCE, Table
 
@@ -131,7 +132,7 @@ def read_targets(
 
 def _completed(quotes: "pd.DataFrame") -> "pd.DataFrame":
     """With a `notional` of one and the row's number as its `id`, if these columns are absent."""
-    table = Table(quotes, "quotes")
+    table = Table(quotes, QUOTES)
     if not len(table):
         raise InputError(f"{table.source}: there are no quotes")
     numbered = quotes.index.dtype.kind == "i" and quotes.index.is_unique

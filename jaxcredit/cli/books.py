@@ -31,6 +31,7 @@ class Stream(NamedTuple):
     size: int
     device: str
     scheduler: str | None
+    dayfirst: bool | None
 
     @contextmanager
     def results(
@@ -41,7 +42,7 @@ class Stream(NamedTuple):
         They are written as they come, and the output is in place when the block ends.
         """
         with reporting() as progress, running(self.market, self.device, self.scheduler) as run:
-            pieces = Pieces(self.trades, self.size, self.market, progress)
+            pieces = Pieces(self.trades, self.size, self.market, progress, self.dayfirst)
             if self.output is not None:
                 check_output(self.output, rows=pieces.trades * rows_each)
 

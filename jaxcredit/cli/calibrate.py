@@ -68,9 +68,10 @@ def calibrate(
     steps: options.StepsOption = None,
     scheme: options.SchemeOption = "second_order",
     device: options.DeviceOption = "auto",
+    dayfirst: options.DayfirstOption = None,
 ) -> None:
     """Fit volatilities, mean reversions, correlations and recoveries to quotes."""
-    table, start = read_trades(quotes), read_market(market)
+    table, start = read_trades(quotes, dayfirst=dayfirst), read_market(market, dayfirst=dayfirst)
     check_folder(out, _RESULTS, inputs=[quotes, *options.market_files(market)])
     with reporting() as progress:
         result = fitting.calibrate(

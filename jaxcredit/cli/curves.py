@@ -34,6 +34,7 @@ def curves(
     plot: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Draw the curves: .png, .svg or .pdf.")
     ] = None,
+    dayfirst: options.DayfirstOption = None,
 ) -> None:
     """Build a market's discount and credit curves."""
     if output is not None:
@@ -41,7 +42,7 @@ def curves(
     if plot is not None:
         check_destination(plot, PICTURES)
     with reporting() as progress:
-        table = read_market(market).curves(progress=progress)
+        table = read_market(market, dayfirst=dayfirst).curves(progress=progress)
     if plot is not None:
         with replacing(plot) as file:
             plot_curves(table).savefig(file, format=plot.suffix[1:].lower())

@@ -46,16 +46,17 @@ def kmv(
         bool,
         typer.Option("--skip-debt-changes", help="Leave out returns over which the debt changed."),
     ] = False,
+    dayfirst: options.DayfirstOption = None,
 ) -> None:
     """Fit assets and distance to default to equity histories."""
     if output is not None:
         check_output(output, inputs=[history] if defaults is None else [history, defaults])
     with reporting() as progress:
         fits = kmv_table(
-            read_table(history, numeric=HISTORY_NUMBERS),
+            read_table(history, numeric=HISTORY_NUMBERS, layout="history", dayfirst=dayfirst),
             rate=rate,
             horizon=horizon,
-            defaults=None if defaults is None else read_table(defaults),
+            defaults=None if defaults is None else read_table(defaults, layout="defaults"),
             skip_debt_changes=skip_debt_changes,
             progress=progress,
         )

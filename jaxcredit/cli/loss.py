@@ -61,11 +61,17 @@ def loss(
     default_only: Annotated[
         bool, typer.Option("--default-only", help="Ignore the market's rating curves.")
     ] = False,
+    dayfirst: options.DayfirstOption = None,
 ) -> None:
     """Simulate a portfolio's loss from default and rating migration."""
     if market is None and transitions is None:
         raise InputError("give --transitions FILE, or --market M with a transitions.csv")
-    book = read_table(positions, numeric=("notional", "correlation", "coupon", "frequency"))
+    book = read_table(
+        positions,
+        numeric=("notional", "correlation", "coupon", "frequency"),
+        layout="positions",
+        dayfirst=dayfirst,
+    )
     inputs = [
         positions,
         *filter(None, [transitions]),
@@ -83,7 +89,7 @@ def loss(
         result = portfolio_loss(
             book,
             None if transitions is None else read_transitions(transitions),
-            market=None if market is None else read_market(market),
+            market=None if market is None else read_market(market, dayfirst=dayfirst),
             horizon=horizon,
             confidence=confidence,
             correlation=correlation,

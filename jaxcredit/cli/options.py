@@ -6,12 +6,12 @@ from typing import Annotated
 import typer
 
 from jaxcredit.engines.settings import MAX_STEPS, MIN_STEPS, Engine
-from jaxcredit.io.files import MARKET_FILES
+from jaxcredit.io.files import ANY_MARKET_FILES
 from jaxcredit.lattice.grid import Scheme
 from jaxcredit.lattice.rollback import Precision
 
 TradesArgument = Annotated[
-    Path, typer.Argument(metavar="TRADES", help="A .csv, .parquet, .xlsx or .json file of trades.")
+    Path, typer.Argument(metavar="TRADES", help="Trades, in .csv, .tsv, .parquet, .xlsx or .json.")
 ]
 MarketOption = Annotated[
     Path, typer.Option("--market", "-m", metavar="M", help="A market folder or .xlsx workbook.")
@@ -49,8 +49,15 @@ SchedulerOption = Annotated[
 PieceOption = Annotated[
     int, typer.Option(min=1, max=10**9, metavar="N", help="The most trades in memory at once.")
 ]
+DayfirstOption = Annotated[
+    bool | None,
+    typer.Option(
+        "--dayfirst/--monthfirst",
+        help="How to read 01/02/2026, in a column whose other dates do not show it.",
+    ),
+]
 
 
 def market_files(market: Path) -> list[Path]:
     """The files that `--market` may read, which no output should replace."""
-    return [market, *(market / name for name in MARKET_FILES)]
+    return [market, *(market / name for name in ANY_MARKET_FILES)]

@@ -40,6 +40,7 @@ def price(
     device: options.DeviceOption = "auto",
     scheduler: options.SchedulerOption = None,
     piece_size: options.PieceOption = PRICE_PIECE,
+    dayfirst: options.DayfirstOption = None,
 ) -> None:
     """Price a book of trades."""
     import pandas as pd
@@ -47,7 +48,15 @@ def price(
     if output is not None:
         check_output(output, inputs=[trades, *options.market_files(market)])
     task = price_task(Settings(engine, steps, scheme, precision))
-    stream = Stream(trades, read_market(market), output, piece_size, device, scheduler)
+    stream = Stream(
+        trades,
+        read_market(market, dayfirst=dayfirst),
+        output,
+        piece_size,
+        device,
+        scheduler,
+        dayfirst,
+    )
     failures, ends, sums = Failures(), Ends(), []
     with stream.results(lambda _: [task], rows_each=1) as results:
         for _, prices in results:

@@ -52,6 +52,7 @@ def risk(
     device: options.DeviceOption = "auto",
     scheduler: options.SchedulerOption = None,
     piece_size: options.PieceOption = RISK_PIECE,
+    dayfirst: options.DayfirstOption = None,
 ) -> None:
     """Give each trade's sensitivity to each market input."""
     import pandas as pd
@@ -61,9 +62,14 @@ def risk(
         check_output(output, inputs=[trades, *options.market_files(market)])
     if plot is not None:
         check_destination(plot, PICTURES)
-    settings, today = Settings(engine, steps, scheme, precision), read_market(market)
+    settings, today = (
+        Settings(engine, steps, scheme, precision),
+        read_market(market, dayfirst=dayfirst),
+    )
     task = risk_task(None if factors is None else _names(factors), settings)
-    stream = Stream(trades, today, None if keys else output, piece_size, device, scheduler)
+    stream = Stream(
+        trades, today, None if keys else output, piece_size, device, scheduler, dayfirst
+    )
     failures, bonds, totals, ladder = Failures(), Ends(), None, None
 
     def plus(so_far: "pd.DataFrame | None", table: "pd.DataFrame", by: list[str]) -> "pd.DataFrame":

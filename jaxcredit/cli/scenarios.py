@@ -54,12 +54,14 @@ def scenarios(
     device: options.DeviceOption = "auto",
     scheduler: options.SchedulerOption = None,
     piece_size: options.PieceOption = SCENARIO_PIECE,
+    dayfirst: options.DayfirstOption = None,
 ) -> None:
     """Revalue a book under shifts to its market."""
     import pandas as pd
 
     level, settings = parse_confidence(confidence), Settings(engine, steps, scheme, precision)
-    table, base = read_table(shifts, numeric=("shift", "quote")), read_market(market)
+    table = read_table(shifts, numeric=("shift", "quote"), layout="shifts", dayfirst=dayfirst)
+    base = read_market(market, dayfirst=dayfirst)
     moves = parse_shifts(table, base)
     if output is not None:
         check_output(output, inputs=[trades, shifts, *options.market_files(market)])
@@ -70,7 +72,7 @@ def scenarios(
         starts = range(0, len(moves.names), step)
         return [scenario_task(moves.some(start, start + step), settings) for start in starts]
 
-    stream = Stream(trades, base, output, piece_size, device, scheduler)
+    stream = Stream(trades, base, output, piece_size, device, scheduler, dayfirst)
     failures, totals = Failures(), pd.DataFrame()
     with stream.results(tasks, rows_each=len(moves.names)) as results:
         for _, result in results:

@@ -17,7 +17,15 @@ from jaxcredit.errors import InputError
 from jaxcredit.instruments.terms import Terms, convert, declared, one_row, term
 from jaxcredit.tables.cells import CALENDAR, Choice, Moment, Number, Schedule
 
-SIDE = Choice(("buy", "sell"), {"long": "buy", "short": "sell", "buyer": "buy", "seller": "sell"})
+SIDE = Choice(
+    ("buy", "sell"),
+    {
+        **dict.fromkeys(("long", "buyer", "bought", "B"), "buy"),
+        **dict.fromkeys(("short", "seller", "sold", "S"), "sell"),
+        **dict.fromkeys(("buy protection", "protection buyer", "long protection"), "buy"),
+        **dict.fromkeys(("sell protection", "protection seller", "short protection"), "sell"),
+    },
+)
 NOTIONAL = Number(0, 1e18)
 TOO_MUCH_RECOVERED = (
     "the recovery can exceed it, so default would not settle the option; knock it out"

@@ -10,6 +10,8 @@ if TYPE_CHECKING:
     import pandas as pd
     import pyarrow as pa
 
+IDENTIFIERS = ("id", "issuer", "currency")
+
 
 class RawTable(NamedTuple):
     """What a format's reader found."""
@@ -17,6 +19,7 @@ class RawTable(NamedTuple):
     columns: list[tuple[str, "pd.Series"]]  # with their headers, which may be empty or repeat
     first_row: int  # the file's number for the row after the header
     rows: "Sequence[int] | np.ndarray | None" = None  # counted from `first_row`, unless 0, 1, ...
+    trusts_points: bool = True  # false where 1.234 is as likely to be a thousand and more
 
 
 def regrouped(tables: Iterable["pa.Table"], rows: int | None) -> Iterator["pa.Table"]:
@@ -48,16 +51,22 @@ def as_identifiers(cells: "pd.Series") -> "pd.Series":
 
 def as_numbers(cells: "pd.Series") -> "pd.Series":
     """A column as the nearest floats if all its cells are plain numbers, and otherwise itself."""
+    numbers = cells if cells.dtype.kind in "iuf" else plain_numbers(cells.astype("str"))
+    return cells if numbers is None else numbers
+
+
+def plain_numbers(text: "pd.Series") -> "pd.Series | None":
+    """A column of text as the nearest floats, if all its cells are plain numbers."""
     import pandas as pd
     import pyarrow as pa
     import pyarrow.compute as pc
 
-    if cells.dtype.kind in "iuf":
-        return cells
     try:
-        numbers = pa.array(cells.astype("str")).cast(pa.float64())
+        cells = pa.array(text)
+        cells[:16].cast(pa.float64())  # Arrow is slow to fail on many cells
+        numbers = cells.cast(pa.float64())
     except pa.ArrowInvalid:
-        return cells
+        return None
     if not pc.all(pc.is_finite(numbers)).as_py():  # `nan` must not pass for an empty cell
-        return cells
-    return pd.Series(numbers.to_numpy(zero_copy_only=False), index=cells.index)
+        return None
+    return pd.Series(numbers.to_numpy(zero_copy_only=False), index=text.index)

@@ -1,5 +1,6 @@
 """Markets and trades from files."""
 
+import dataclasses
 import difflib
 import tomllib
 from collections.abc import Collection
@@ -8,23 +9,25 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from jaxcredit.dates.spellings import parse_date
 from jaxcredit.errors import InputError
-from jaxcredit.instruments.registry import TYPES
-from jaxcredit.instruments.terms import declared
-from jaxcredit.io.reader import FilePath, Reader, read_table, reading
+from jaxcredit.io.encodings import decoded
+from jaxcredit.io.reader import EXTENSIONS, FilePath, Reader, read_table, reading
 from jaxcredit.io.transitions import REPEATED_HEADERS
 from jaxcredit.io.versions import check_format
 from jaxcredit.io.workbook import sheet_names
 from jaxcredit.portfolio.factor_table import FACTOR_NUMBERS
 from jaxcredit.portfolio.market import RATING_TABLES, SETTINGS_FILE, TABLES, Market
-from jaxcredit.portfolio.whole import TRADE_COLUMNS
-from jaxcredit.tables.cells import Frequency, Moment, Number, Schedule, Text, suggestion
+from jaxcredit.portfolio.whole import NUMERIC_TERMS, QUOTES, TRADE_COLUMNS
+from jaxcredit.tables.cells import Text, squash, suggestion
 from jaxcredit.tables.table import Table
 
 if TYPE_CHECKING:
     import pandas as pd
 
 MARKET_FILES = (SETTINGS_FILE, *(f"{name}.csv" for name in TABLES))
+_TABLE_FILES = {f"{name}{end}": name for name in TABLES for end in EXTENSIONS if end != ".txt"}
+ANY_MARKET_FILES = (SETTINGS_FILE, *_TABLE_FILES)  # that are read; MARKET_FILES are written
 _KEYS = ("format", "date", "rates")
 _NUMBERS = (
     "quote",
@@ -39,25 +42,21 @@ _NUMBERS = (
 )
 
 
-def read_trades(path: FilePath) -> "pd.DataFrame":
-    """The trades in a .csv, .parquet, .xlsx or .json file.
+def read_trades(path: FilePath, *, dayfirst: bool | None = None) -> "pd.DataFrame":
+    """The trades in a .csv, .tsv, .parquet, .xlsx or .json file.
 
-    Identifiers are text, and a term whose cells are all plain numbers is a column of numbers.
-    Cells are checked when they are priced, and errors then name the row of this file.
+    Identifiers are text, and a term whose cells are all numbers is a column of numbers. Cells are
+    checked when they are priced, and errors then name the row of this file. `dayfirst` says how to
+    read 01/02/2026 in a column whose other dates do not show it.
     """
-    (trades,) = trade_reader(path)
+    (trades,) = trade_reader(path, dayfirst=dayfirst)
     return with_header(trades)
 
 
-def trade_reader(path: FilePath, rows: int | None = None) -> Reader:
-    """What reads the trades in a file, `rows` at a time."""
-    numeric = {
-        name
-        for kind in TYPES.values()
-        for name, term in declared(kind).items()
-        if isinstance(term.cell, Number | Schedule | Frequency | Moment)
-    }
-    return Reader(path, numeric=numeric, rows=rows)
+def trade_reader(path: FilePath, rows: int | None = None, dayfirst: bool | None = None) -> Reader:
+    """What reads the trades in a file, `rows` at a time. They may be a calibration's quotes."""
+    layout = dataclasses.replace(QUOTES, name="trades")
+    return Reader(path, numeric=NUMERIC_TERMS, layout=layout, dayfirst=dayfirst, rows=rows)
 
 
 def with_header(trades: "pd.DataFrame") -> "pd.DataFrame":
@@ -65,19 +64,22 @@ def with_header(trades: "pd.DataFrame") -> "pd.DataFrame":
     return trades.reindex(columns=TRADE_COLUMNS) if trades.columns.empty else trades
 
 
-def read_market(path: FilePath) -> Market:
-    """The market in a folder, or in an .xlsx workbook with a sheet for each of its files."""
-    return Market(**market_arguments(Path(path)))
+def read_market(path: FilePath, *, dayfirst: bool | None = None) -> Market:
+    """The market in a folder, or in an .xlsx workbook with a sheet for each of its files.
+
+    `dayfirst` says how to read 01/02/2026 in a column whose other dates do not show it.
+    """
+    return Market(**market_arguments(Path(path), dayfirst))
 
 
-def market_arguments(path: Path) -> dict[str, Any]:
+def market_arguments(path: Path, dayfirst: bool | None = None) -> dict[str, Any]:
     """What a folder or workbook gives to `Market`."""
     if path.is_dir():
-        settings, tables, source = _from_folder(path)
+        settings, tables, source = _from_folder(path, dayfirst)
     elif not path.exists():
         raise InputError(f"{path}: there is no such folder or workbook")
     elif path.suffix.lower() == ".xlsx":
-        settings, tables, source = _from_workbook(path)
+        settings, tables, source = _from_workbook(path, dayfirst)
     else:
         raise InputError(f"{path}: a market is a folder with {SETTINGS_FILE}, or an .xlsx workbook")
     if unknown := [key for key in settings if key not in _KEYS]:
@@ -86,10 +88,16 @@ def market_arguments(path: Path) -> dict[str, Any]:
         )
     if "date" not in settings:
         raise InputError(f"{source}: there is no date; give one such as date = 2021-04-22")
-    return tables | {"date": settings["date"], "dynamics": settings.get("rates"), "source": source}
+    date = settings["date"]
+    if isinstance(date, str):
+        try:
+            date = parse_date(date, dayfirst) or date
+        except ValueError as error:
+            raise InputError(f"{source}, date: {error}") from None
+    return tables | {"date": date, "dynamics": settings.get("rates"), "source": source}
 
 
-def _from_folder(folder: Path) -> tuple[dict[str, Any], dict[str, Any], str]:
+def _from_folder(folder: Path, dayfirst: bool | None) -> tuple[dict[str, Any], dict[str, Any], str]:
     try:
         found = [each.name for each in folder.iterdir()]
     except OSError as error:
@@ -97,28 +105,38 @@ def _from_folder(folder: Path) -> tuple[dict[str, Any], dict[str, Any], str]:
     settings = {}
     if SETTINGS_FILE in found:  # first, since a later format may have other files
         with reading(folder / SETTINGS_FILE):
-            settings = tomllib.loads((folder / SETTINGS_FILE).read_text(encoding="utf-8-sig"))
+            settings = tomllib.loads(decoded((folder / SETTINGS_FILE).read_bytes()))
         check_format(settings, str(folder / SETTINGS_FILE))
-    _check_parts(folder, "file", MARKET_FILES, found)
-    tables = {
-        name: _read_part(name, folder / f"{name}.csv") for name in TABLES if f"{name}.csv" in found
-    }
+    files: dict[str, str] = {}
+    for file in sorted(found):
+        name = _TABLE_FILES.get(file.lower().replace(" ", "_"))
+        if name and files.setdefault(name, file) != file:
+            raise InputError(f"{folder}: {files[name]} and {file} are one table; remove one")
+    others = [file for file in found if file not in files.values()]
+    _check_parts(folder, "file", MARKET_FILES, [*others, *(f"{name}.csv" for name in files)])
+    tables = {name: _read_part(name, folder / file, None, dayfirst) for name, file in files.items()}
     return settings, tables, SETTINGS_FILE
 
 
-def _from_workbook(path: Path) -> tuple[dict[str, Any], dict[str, Any], str]:
+def _from_workbook(path: Path, dayfirst: bool | None) -> tuple[dict[str, Any], dict[str, Any], str]:
     with reading(path):
-        sheets = {name.strip().lower(): name for name in sheet_names(path)}
+        known = {squash(name): name for name in ("market", *TABLES)}
+        sheets = {known.get(squash(name), name): name for name in sheet_names(path)}
     _check_parts(path, "sheet", ("market", *TABLES), sheets)
-    table = Table(read_table(path, sheets["market"]), "market", ("key", "value"))
+    rows = read_table(path, sheets["market"], layout="market", dayfirst=dayfirst)
+    table = Table(rows, "market", ("key", "value"))
     check_format(_nested(table), table.source)
-    tables = {name: _read_part(name, path, sheets[name]) for name in TABLES if name in sheets}
+    tables = {
+        name: _read_part(name, path, sheets[name], dayfirst) for name in TABLES if name in sheets
+    }
     return _nested(table), tables, table.source
 
 
-def _read_part(name: str, path: Path, sheet: str | None = None) -> "pd.DataFrame":
+def _read_part(name: str, path: Path, sheet: str | None, dayfirst: bool | None) -> "pd.DataFrame":
     repeatable = REPEATED_HEADERS if name == "transitions" else ()
-    return read_table(path, sheet, numeric=_NUMBERS, repeatable=repeatable)
+    return read_table(
+        path, sheet, numeric=_NUMBERS, repeatable=repeatable, layout=name, dayfirst=dayfirst
+    )
 
 
 def _check_parts(path: Path, noun: str, parts: tuple[str, ...], found: Collection[str]) -> None:
@@ -147,7 +165,7 @@ def _nested(table: Table) -> dict[str, Any]:
         raise InputError(table.errors[min(table.errors)])
     settings: dict[str, Any] = {}
     for row, (key, value) in enumerate(zip(keys, table.cells("value"), strict=True)):
-        *sections, last = key.split(".")
+        *sections, last = key.lower().replace(" ", "_").split(".")
         section = settings
         for name in sections:
             section = section.setdefault(name, {}) if isinstance(section, dict) else section

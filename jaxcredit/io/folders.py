@@ -13,7 +13,7 @@ import tomli_w
 
 from jaxcredit.errors import InputError
 from jaxcredit.io.atomic import check_destination
-from jaxcredit.io.files import MARKET_FILES
+from jaxcredit.io.files import ANY_MARKET_FILES, MARKET_FILES
 from jaxcredit.io.reader import FilePath
 from jaxcredit.io.versions import FORMAT
 from jaxcredit.io.writer import write_table
@@ -70,7 +70,7 @@ def write_folder(market: Market, folder: Path, beside: Mapping[str, "pd.DataFram
         for name, table in {**tables, **beside}.items():
             write_table(table, draft / name)
         if exists:
-            _exchange(draft, target, [*MARKET_FILES, *beside])
+            _exchange(draft, target, [*ANY_MARKET_FILES, *beside])
         else:
             draft.rename(target)
     except OSError as error:

@@ -31,8 +31,15 @@ class Pieces:
     The first pass keeps eight bytes of each id, and all of those that may be repeated.
     """
 
-    def __init__(self, path: FilePath, size: int, market: Market, progress: Progress) -> None:
-        self._reader = trade_reader(path, size)
+    def __init__(
+        self,
+        path: FilePath,
+        size: int,
+        market: Market,
+        progress: Progress,
+        dayfirst: bool | None = None,
+    ) -> None:
+        self._reader = trade_reader(path, size, dayfirst)
         self._stamp = self._stamp_now()
         self.types = ColumnTypes()
         self.count = self.trades = 0

@@ -32,5 +32,5 @@ def read_transitions(
     if horizon is not None and not isinstance(horizon, numbers.Real):
         raise InputError(f"horizon: give a number of years, not {horizon!r}")
     if isinstance(source, str | PathLike):
-        source = read_table(source, repeatable=REPEATED_HEADERS)
+        source = read_table(source, repeatable=REPEATED_HEADERS, layout="transitions")
     return parse_transitions(Table(source, "transitions"), horizon, ratings)

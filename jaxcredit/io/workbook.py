@@ -1,16 +1,22 @@
 """The sheets of an xlsx workbook as columns."""
 
-import re
 import zipfile
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
+from decimal import Decimal
+from itertools import islice
 from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
 
 from jaxcredit.io.columns import RawTable, inferred
+from jaxcredit.io.heading import FIRST_ROWS, filled, find_header
+from jaxcredit.io.sheet_xml import SheetXml, check_size
+from jaxcredit.tables.cells import squash
+from jaxcredit.tables.headers import Layout
 
-_ERROR_TYPE = re.compile(rb"""\st=["']e["']""")
+_DAMAGE = (zipfile.BadZipFile, zlib.error, ElementTree.ParseError, LookupError, EOFError)
 
 
 def sheet_names(path: Path) -> list[str]:
@@ -19,21 +25,32 @@ def sheet_names(path: Path) -> list[str]:
         return book.sheet_names
 
 
-def read_sheet(path: Path, sheet: str | None) -> RawTable:
-    """The columns of a sheet; by default, of the one called `trades` or else the first."""
+def read_sheet(path: Path, sheet: str | None, layout: Layout) -> RawTable:
+    """The columns of a sheet; by default, of the one named after the table or else the first."""
     with _opened(path) as book:
         if sheet is None:
-            named = (name for name in book.sheet_names if name.lower() == "trades")
+            named = (name for name in book.sheet_names if squash(name) == squash(layout.name))
             sheet = next(named, book.sheet_names[0])
+        xml = SheetXml(path, sheet)
         rows = book.get_sheet_by_name(sheet).to_python(skip_empty_area=False)
-        for row, column, text in _error_cells(path, sheet):
-            rows[row][column] = text
-    start = next((k for k, row in enumerate(rows) if any(cell != "" for cell in row)), None)
-    if start is None:
-        raise ValueError(f"the sheet {sheet!r} is empty")
+        for row, column, text in xml.errors():
+            if row < len(rows) and column < len(rows[row]):
+                rows[row][column] = text
+        first = list(islice((k for k, row in enumerate(rows) if filled(row)), FIRST_ROWS))
+        if not first:
+            raise ValueError(f"the sheet {sheet!r} is empty")
+        start = first[find_header([rows[k] for k in first], layout)[0]]
+        headers = [str(_whole(cell)) for cell in rows[start]]
+        # A cell that shows 5% holds 0.05, to which the header's unit must not be applied again.
+        with_units = {k for k, header in enumerate(headers) if layout.unit(header)}
+        for row, column in xml.percentages(with_units):
+            if row < len(rows) and isinstance(cell := rows[row][column], float):
+                shown = f"{Decimal(repr(cell)).scaleb(2):f}"
+                # With a fourth decimal, 4.125 cannot be taken for thousands.
+                rows[row][column] = f"{shown}{'0' * (shown[-4:-3] == '.')}%"
     columns = [
-        (str(header), inferred([_whole(cell) for cell in cells]))
-        for header, *cells in zip(*rows[start:], strict=True)
+        (header, inferred([_whole(row[k]) for row in rows[start + 1 :]]))
+        for k, header in enumerate(headers)
     ]
     return RawTable(columns, first_row=start + 2)
 
@@ -43,29 +60,13 @@ def _opened(path: Path) -> Iterator[Any]:
     from python_calamine import CalamineError, CalamineWorkbook
 
     try:
+        check_size(path)
         with CalamineWorkbook.from_path(path) as book:
             yield book
-    except (CalamineError, zipfile.BadZipFile, ElementTree.ParseError, LookupError) as error:
+    except (CalamineError, RuntimeError, *_DAMAGE) as error:
         raise ValueError(f"it is not a sound xlsx workbook ({error})") from None
 
 
 def _whole(cell: Any) -> Any:
     """A workbook keeps every number as a float, and shows 7 for 7.0."""
     return int(cell) if isinstance(cell, float) and cell.is_integer() and abs(cell) < 1e15 else cell
-
-
-def _error_cells(path: Path, sheet: str) -> Iterator[tuple[int, int, str]]:
-    """Cells such as #N/A. Calamine reads them as empty, which would give them a default."""
-    from xlsxwriter.utility import xl_cell_to_rowcol
-
-    with zipfile.ZipFile(path) as archive:
-        sheets = ElementTree.fromstring(archive.read("xl/workbook.xml")).iterfind(".//{*}sheet")
-        links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
-        entry = {each.get("name"): each.attrib for each in sheets}[sheet]
-        link = next(value for key, value in entry.items() if key.endswith("}id"))
-        target = {each.get("Id"): each.attrib["Target"] for each in links}[link]
-        xml = archive.read(target[1:] if target.startswith("/") else f"xl/{target}")
-    if _ERROR_TYPE.search(xml):
-        for cell in ElementTree.fromstring(xml).iterfind(".//{*}c[@t='e']"):
-            row, column = xl_cell_to_rowcol(cell.attrib["r"])
-            yield row, column, cell.findtext("{*}v") or "#N/A"

@@ -1,18 +1,18 @@
 """The one writer of tables. Every format keeps every bit of a float."""
 
-import csv
 import datetime
-import io
 import json
 import math
+import re
 import sys
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, BinaryIO
+from typing import TYPE_CHECKING, Any, BinaryIO, NamedTuple
 
 from jaxcredit.errors import InputError
 from jaxcredit.io.atomic import check_destination, replacing
+from jaxcredit.io.formulas import guarded
 from jaxcredit.io.reader import FilePath
 from jaxcredit.portfolio.results import CARRIED
 
@@ -24,6 +24,7 @@ STANDARD_OUTPUT = "-"
 _FORMATS = (".csv", ".parquet", ".xlsx", ".json")
 _BATCH = 65_536  # rows turned into text at once
 _SHEET_ROWS = 1_048_575  # below the header
+_CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 
 
 def check_output(path: FilePath, *, rows: int = 0, inputs: Iterable[Path] = ()) -> None:
@@ -92,7 +93,7 @@ def writing(
         is_first = schema is None
         schema = table.schema if is_first else schema
         if suffix == ".csv":
-            _write_csv(table, file, is_first)
+            _write_csv(table, _Terminal(file) if file.isatty() else file, is_first)
         elif suffix == ".parquet":
             from pyarrow import parquet
 
@@ -123,17 +124,28 @@ def _arrow(cells: "pd.Series") -> "pa.Array":
     return pa.array(cells.astype(object).map(str, na_action="ignore").astype("str"))
 
 
-def _write_csv(table: "pa.Table", file: BinaryIO, with_header: bool) -> None:
+class _Terminal(NamedTuple):
+    """Spells out the control characters of what is written, which a terminal would obey."""
+
+    file: BinaryIO
+
+    def write(self, data: Any) -> None:
+        text = _CONTROL.sub(lambda found: repr(found[0])[1:-1], bytes(data).decode())
+        self.file.write(text.encode())
+
+
+def _write_csv(table: "pa.Table", file: BinaryIO | _Terminal, with_header: bool) -> None:
     import pyarrow as pa
     from pyarrow import csv as arrow_csv
 
     if with_header:
-        header = io.StringIO()
-        csv.writer(header, lineterminator="\n").writerow(table.column_names)
-        file.write(header.getvalue().encode())
+        names = guarded(pa.array(table.column_names, pa.string()))
+        header = pa.table([names[k : k + 1] for k in range(len(names))], table.column_names)
+        file.write(_quoted_lines(header) if len(names) else b"\n")
     plain = arrow_csv.WriteOptions(include_header=False, quoting_style="none", batch_size=16_384)
     for start in range(0, table.num_rows, _BATCH):
-        rows, sink = table.slice(start, _BATCH), pa.BufferOutputStream()
+        columns = [guarded(each.combine_chunks()) for each in table.slice(start, _BATCH).columns]
+        rows, sink = pa.table(columns, table.column_names), pa.BufferOutputStream()
         try:
             arrow_csv.write_csv(rows, sink, plain)
             file.write(sink.getvalue())

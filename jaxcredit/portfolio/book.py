@@ -34,6 +34,7 @@ _IMPLIED: dict[str, tuple[Cell, str]] = {
     "knock_out": (YES_NO, "no"),
     "volatility": (Text(), ""),
 }
+_PROTECTION = ("cds", "digital_swap", "default_swap", "basket", "cds_index", "digital_put")
 _BLOCK = 16_384  # distinct contracts resolved at once, which bounds the host's memory
 
 
@@ -72,6 +73,7 @@ class Book:
         table.fail(np.flatnonzero(nameless), "issuer", "a value is needed")
         sides = table.parse("side", SIDE, default="buy")
         self.sign = np.where(sides.distinct == "buy", 1.0, -1.0)[sides.codes]
+        self._check_protection(sides.codes)
         self.notional = table.parse("notional", NOTIONAL, required=True).values
         self._check_ids()
 
@@ -134,6 +136,15 @@ class Book:
             self.family[rows], self.member[rows] = family[own], 0
             failed = (errors != "")[own]
             self.table.fail(rows[failed], "issuer", errors[own[failed]].__getitem__)
+
+    def _check_protection(self, codes: np.ndarray) -> None:
+        """To buy a note is to sell protection, so only a swap's side may be put in those words."""
+        first, same = distinct_rows(codes)
+        sides = self.table.parse("side", Text(), np.sort(first)).values[first.argsort().argsort()]
+        if (worded := np.array(["protection" in side.lower() for side in sides], bool)).any():
+            other = ~np.isin(self.kinds.distinct, _PROTECTION)[self.kinds.codes]
+            cause = "this type of trade is not a default swap; write buy or sell"
+            self.table.fail(np.flatnonzero(worded[same] & other), "side", cause)
 
     def _check_ids(self) -> None:
         ids = trade_ids(self.table)

@@ -22,6 +22,7 @@ from jaxcredit.portfolio.market import Market
 from jaxcredit.portfolio.recovery_cells import RECOVERY
 from jaxcredit.portfolio.results import error_column
 from jaxcredit.portfolio.runner import Gather, Kernel, Progress, run, take
+from jaxcredit.portfolio.whole import QUOTES
 from jaxcredit.tables.cells import suggestion
 from jaxcredit.tables.grouping import Rows, distinct_rows, groups
 from jaxcredit.tables.table import Table
@@ -87,7 +88,7 @@ def convert_quotes(
     `hazard`, the amounts `upfront_amount`, `accrued` and `cash_settlement`, and `error`. Amounts
     are as of cash settlement and signed as in `price`. A bad row fails alone.
     """
-    table = Table(quotes, "quotes", ("maturity", "coupon"))
+    table = Table(quotes, QUOTES, ("maturity", "coupon"))
     spread, upfront = _given_quotes(table)
     coupon = table.parse("coupon", FEE.number, required=True).values
     recovery = table.parse("recovery", RECOVERY, default=0.4).values

@@ -21,7 +21,7 @@ from jaxcredit.portfolio.currencies import Currency, CurrencyCode, report_excess
 from jaxcredit.portfolio.dynamics_cells import parse_dynamics, stack_steps
 from jaxcredit.portfolio.factor_table import parse_factors
 from jaxcredit.portfolio.inputs import Contracts, Parameters
-from jaxcredit.portfolio.recovery_cells import DEFAULT_RECOVERY, parse_recoveries
+from jaxcredit.portfolio.recovery_cells import DEFAULT_RECOVERY, RECOVERY, parse_recoveries
 from jaxcredit.tables.cells import Choice, Number, Text, suggestion
 from jaxcredit.tables.grouping import Rows, groups
 from jaxcredit.tables.table import Table
@@ -78,12 +78,23 @@ def parse_issuers(
     quotes = parse_credit(credit, today)
     if nameless := np.flatnonzero(quotes.issuer == "").tolist():
         raise InputError(credit.errors[nameless[0]])  # it could belong to any issuer's curve
+    stated = credit.parse("recovery", RECOVERY).values
+    codes = credit.parse("currency", CurrencyCode()).values
+    only = next(iter(currencies)) if len(currencies) == 1 else ""
     for rows in groups(np.unique(quotes.issuer, return_inverse=True)[1]):
         name = quotes.issuer[rows[0]]
         recovery = Steps(np.zeros(0), np.full(1, DEFAULT_RECOVERY))  # type: ignore[arg-type]
         issuer = issuers.setdefault(name, Issuer(name, recovery=recovery))
         issuer.rows = rows[np.argsort(quotes.maturity[rows], kind="stable")]
         report_excess(credit, rows)
+        if credit.headers.keys() & {"recovery", "currency"} and not issuer.error:
+            # These columns are not used, so they must not say something else than what is.
+            cause = f"it is not the issuer's; give that in the table {table.source}"
+            gaps = np.abs(stated[rows, None] - np.asarray(issuer.recovery.values))
+            credit.fail(rows[(gaps > 1e-12).any(axis=1)], "recovery", cause)
+            credit.fail(
+                rows[~np.isin(codes[rows], ["", issuer.currency or only])], "currency", cause
+            )
         if credit.good[rows].all():
             report_repeats(credit, issuer.rows, quotes.maturity[issuer.rows])
         issuer.error = issuer.error or next(

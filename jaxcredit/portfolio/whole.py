@@ -7,8 +7,10 @@ from typing import TYPE_CHECKING, NamedTuple, Self
 import numpy as np
 
 from jaxcredit.instruments.registry import TYPES
+from jaxcredit.instruments.terms import declared
 from jaxcredit.portfolio.market import Market
-from jaxcredit.tables.cells import Choice, Text
+from jaxcredit.tables import layouts
+from jaxcredit.tables.cells import Choice, Frequency, Moment, Number, Schedule, Text
 from jaxcredit.tables.grouping import Rows, repeated
 from jaxcredit.tables.table import Table
 
@@ -16,7 +18,26 @@ if TYPE_CHECKING:
     import pandas as pd
 
 TRADE_COLUMNS = ("id", "type", "issuer", "notional", "maturity")
-TYPE = Choice(tuple(TYPES))
+TYPE = Choice(
+    tuple(TYPES),
+    {
+        **dict.fromkeys(("credit default swap", "single name CDS"), "cds"),
+        **dict.fromkeys(("corporate bond", "fixed rate bond"), "bond"),
+        **dict.fromkeys(("floater", "floating rate note"), "frn"),
+        **dict.fromkeys(("CDS swaption", "credit default swaption"), "cds_option"),
+        "index CDS": "cds_index",
+        "ASW": "asset_swap",
+        "CLN": "credit_linked_note",
+        "TRS": "total_return_swap",
+    },
+)
+_TERMS = [(name, term.cell) for kind in TYPES.values() for name, term in declared(kind).items()]
+NUMERIC_TERMS = sorted(
+    {name for name, cell in _TERMS if isinstance(cell, Number | Schedule | Frequency | Moment)}
+)
+TRADES, QUOTES = (
+    layout.including(dict(_TERMS), NUMERIC_TERMS) for layout in (layouts.TRADES, layouts.QUOTES)
+)
 _HINTS = 200  # unknown issuers given a nearest name, which is slow to find
 
 
@@ -41,12 +62,12 @@ class Whole(NamedTuple):
     def check_columns(self, table: Table) -> None:
         """Only a book with default-free trades can do without a column of issuers."""
         if "issuer" not in table.headers and not any(TYPES[x]._is_default_free for x in self.types):
-            Table(table.frame, "trades", TRADE_COLUMNS)  # raises, and names the columns
+            Table(table.frame, TRADES, TRADE_COLUMNS)  # raises, and names the columns
 
 
 def trade_table(trades: "pd.DataFrame") -> Table:
     """The trades, if they have the columns that every book needs."""
-    return Table(trades, "trades", [name for name in TRADE_COLUMNS if name != "issuer"])
+    return Table(trades, TRADES, [name for name in TRADE_COLUMNS if name != "issuer"])
 
 
 def trade_ids(table: Table) -> "pd.Series":

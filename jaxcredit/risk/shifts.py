@@ -1,6 +1,5 @@
 """A table of shifts, or a history of levels, as the moves of a market's inputs."""
 
-import difflib
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -20,8 +19,6 @@ if TYPE_CHECKING:
 
 _KIND = Choice(("absolute", "relative"))
 _ABSURD_QUOTE_SHIFT, _ABSURD_RATIO = 1.0, 5.0
-# Were one of these headers missed, its shifts would silently be wider than was meant.
-_OPTIONAL = {"name": ("issuer", "currency"), "tenor": ("maturity",), "kind": ("type",)}
 # An absolute amount is read twice, since 1% is 0.01 of a rate but 1 of a price per 100.
 _DECIMAL, _PER_100, _RELATIVE = range(3)
 
@@ -64,7 +61,6 @@ def parse_shifts(frame: "pd.DataFrame", market: Market) -> Shifts:
     is_history = "shift" not in headers and ("date" in headers or "quote" in headers)
     label, column = ("date", "quote") if is_history else ("scenario", "shift")
     table = Table(frame, "shifts", (label, "factor", column))
-    _check_headers(table)
     if not len(table):
         raise InputError(f"{table.source}: there are no scenarios")
     known = catalogue(market)
@@ -87,16 +83,6 @@ def parse_shifts(frame: "pd.DataFrame", market: Market) -> Shifts:
     order = np.argsort(scenario, kind="stable")
     amounts = _amounts(numbers, numbers[:, _DECIMAL], relative)
     return Shifts(names, scenario[order], targets.of_row[order], amounts[order], targets, known)
-
-
-def _check_headers(table: Table) -> None:
-    for column, synonyms in _OPTIONAL.items():
-        close = difflib.get_close_matches(column, table.headers, cutoff=0.75)
-        close += [each for each in synonyms if each in table.headers]
-        if close and column not in table.headers:
-            raise InputError(
-                f"{table.source}: there is no column {column!r}; rename {close[0]!r} if that is it"
-            )
 
 
 def _refuse_errors(table: Table) -> None:

@@ -61,6 +61,7 @@ class Layout:
     stand_ins: Mapping[str, Iterable[str]] = field(default_factory=dict)
     # If it may be wide: the words that go with a tenor, and the instrument that each implies.
     quoted: Mapping[str, str] = field(default_factory=dict)
+    is_matrix: bool = False  # whether every column may hold values
 
     def including(self, words: Iterable[str] = (), values: Iterable[str] = ()) -> Self:
         """With more columns."""
@@ -82,6 +83,14 @@ class Layout:
         """The parts of a header, if it is that of a wide table's quotes."""
         found = tenor_header(header) if self.quoted else None
         return found if found and found.word in self.quoted else None
+
+    def holds_values(self, header: object, column: str) -> bool:
+        """Whether a column has numbers or times."""
+        return self.is_matrix or column in self.values or bool(self.tenor(header))
+
+    def unit(self, header: object) -> str:
+        """The unit that a header may give."""
+        return _without_unit(header)[1]
 
     def recognised(self, cells: Iterable[object]) -> int:
         """How many different cells of a row would be known as headers."""

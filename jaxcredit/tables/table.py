@@ -1,6 +1,5 @@
 """A user's table, parsed a column at a time. Each distinct cell is parsed once."""
 
-import re
 from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -9,13 +8,15 @@ import numpy as np
 from jaxcredit.errors import InputError
 from jaxcredit.tables.cells import Cell, Number, Schedule
 from jaxcredit.tables.grouping import Rows
+from jaxcredit.tables.headers import Layout
+from jaxcredit.tables.layouts import layout_of
+from jaxcredit.tables.wide import TENOR_HEADERS, lengthened
 
 if TYPE_CHECKING:
     import pandas as pd
 
 SOURCE, FIRST_ROW = "source", "first_row"  # keys of `DataFrame.attrs`, set by the file reader
 READ_ERROR = "read_error"  # a column that the file reader adds, if it finds damaged rows
-_HEADER = re.compile(r"(.*?)\s*[(\[]\s*(%|bps?)\s*[)\]]", re.IGNORECASE | re.DOTALL)
 
 
 class Parsed(NamedTuple):
@@ -30,34 +31,28 @@ class Parsed(NamedTuple):
         return self.distinct[self.codes]
 
 
-def split_header(header: object) -> tuple[str, str]:
-    """A column's name, and the unit that its header gives."""
-    text = str(header).strip()
-    match = _HEADER.fullmatch(text)
-    name, unit = match.groups() if match else (text, "")
-    return re.sub(r"[\s\-]+", "_", name).lower(), unit.lower()
-
-
 class Table:
     """A DataFrame, with the first error found in each of its rows."""
 
-    def __init__(self, frame: "pd.DataFrame", name: str, required: Iterable[str] = ()) -> None:
+    def __init__(
+        self, frame: "pd.DataFrame", name: str | Layout, required: Iterable[str] = ()
+    ) -> None:
         import pandas as pd
 
+        layout = layout_of(name)
         if not isinstance(frame, pd.DataFrame):
-            raise InputError(f"{name}: expected a pandas DataFrame, not {type(frame).__name__}")
-        self.frame = frame
-        self.source: str = frame.attrs.get(SOURCE, name)
+            kind = type(frame).__name__
+            raise InputError(f"{layout.name}: expected a pandas DataFrame, not {kind}")
+        self.source: str = frame.attrs.get(SOURCE, layout.name)
+        self.headers = _headers(frame, layout, self.source)
+        found = ", ".join(map(str, frame.columns)) or "none"
+        self.frame = lengthened(frame, layout, self.source, self.headers)
+        if self.frame is not frame:
+            self.headers = _headers(self.frame, layout, self.source)
+        layout.check_spelling(self.source, self.headers)
         self.errors: dict[int, str] = {}
-        self.good = np.ones(len(frame), dtype=bool)
-        self.headers: dict[str, tuple[Any, str]] = {}
-        for header in frame.columns:
-            column, unit = split_header(header)
-            if column in self.headers:
-                raise InputError(f"{self.source}: there are two columns called {column!r}")
-            self.headers[column] = header, unit
+        self.good = np.ones(len(self), dtype=bool)
         if missing := [column for column in required if column not in self.headers]:
-            found = ", ".join(map(str, frame.columns)) or "none"
             raise InputError(
                 f"{self.source}: there is no column {missing[0]!r} (the columns are: {found})"
             )
@@ -75,6 +70,9 @@ class Table:
         if FIRST_ROW in self.frame.attrs and isinstance(label, int | np.integer):
             label += self.frame.attrs[FIRST_ROW]
         place = f"{self.source}, row {label}"
+        if column in ("tenor", "quote") and TENOR_HEADERS in self.frame.attrs:
+            tenor = self.cells("tenor").iloc[row]
+            return f"{place}, column {self.frame.attrs[TENOR_HEADERS].get(tenor, column)}"
         return f"{place}, column {self.headers.get(column, (column,))[0]}" if column else place
 
     def fail(self, rows: Rows, column: str, cause: str | Callable[[int], str]) -> None:
@@ -137,6 +135,19 @@ class Table:
         failed = np.flatnonzero(bad[codes])
         self.fail(rows[failed], column, lambda k: causes[codes[failed[k]]])
         return Parsed(codes, packed)
+
+
+def _headers(frame: "pd.DataFrame", layout: Layout, source: str) -> dict[str, tuple[Any, str]]:
+    """Each column's header and unit."""
+    found: dict[str, tuple[Any, str]] = {}
+    for header, (column, unit) in zip(frame.columns, layout.columns(frame.columns), strict=True):
+        if column in found:
+            raise InputError(
+                f"{source}: there are two columns called {column!r}, "
+                f"{str(found[column][0])!r} and {str(header)!r}; remove or rename one"
+            )
+        found[column] = header, unit
+    return found
 
 
 def _is_blank(value: object) -> bool:
