@@ -6,6 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from jaxcredit.cli.exits import SOME_FAILED
+from jaxcredit.cli.options import DayfirstOption
 from jaxcredit.cli.terminal import printable, tell
 from jaxcredit.io.vendors.importing import run_import
 from jaxcredit.io.vendors.options import parse_options
@@ -44,10 +45,7 @@ def import_(
     prefer: Annotated[
         str | None, _option("P", "Of two curves for one name: first or last. DIR's comes first.")
     ] = None,
-    dayfirst: Annotated[
-        bool | None,
-        typer.Option("--dayfirst/--monthfirst", help="How to read a date such as 01/02/2026."),
-    ] = None,
+    dayfirst: DayfirstOption = None,
 ) -> None:
     """Make a market folder from vendors' files, or add them to one."""
     options = parse_options(
@@ -63,7 +61,7 @@ def import_(
         dayfirst=dayfirst,
     )
     market, report = run_import(files, out, options)
-    for line in (*report.read, f"Wrote {out}: {market!r}"):
+    for line in (*report.read, f"Wrote {out}, a market of {market.date}."):
         print(printable(line), flush=True)
     for line in report.remarks():
         tell(line)

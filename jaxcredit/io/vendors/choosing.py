@@ -58,7 +58,7 @@ def sound(source: Source, curves: list[Curve]) -> list[Curve]:
 
 
 def _distinct(source: Source, curve: Curve) -> list[Quote]:
-    """Of two quotes for one maturity, such as 18M and 1Y6M, neither is known to be the right one."""
+    """Of two quotes for one maturity, such as 18M and 1Y6M, neither is known to be right."""
     by_maturity = defaultdict(list)
     for quote in sorted(curve.quotes, key=lambda quote: (length(quote.tenor), quote.term)):
         by_maturity[quote.tenor, quote.term].append(quote)
@@ -129,8 +129,8 @@ def one_each(
         if not prefer:
             can_name = first.label != curve.label and first.label and first.source == curve.source
             raise InputError(
-                f"{curve.name} has different {curve.kind} in {_origin(first)} and {_origin(curve)}; "
-                f"give {'--curve with one of these, or ' if can_name else ''}"
+                f"{curve.name} has different {curve.kind} in {_origin(first)} and "
+                f"{_origin(curve)}; give {'--curve with one of these, or ' if can_name else ''}"
                 "--prefer first or --prefer last"
             )
         winner, loser = (first, curve) if prefer == "first" else (curve, first)

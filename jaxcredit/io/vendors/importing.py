@@ -10,7 +10,7 @@ from typing import Any, Literal, Protocol
 
 from jaxcredit.dates.days import to_date, to_day
 from jaxcredit.errors import InputError
-from jaxcredit.io.files import MARKET_FILES, market_arguments
+from jaxcredit.io.files import ANY_MARKET_FILES, market_arguments
 from jaxcredit.io.folders import check_folder, write_folder
 from jaxcredit.io.reader import FilePath, read_table
 from jaxcredit.io.vendors import isda, markit, matrix, ore, overnight, spreads, treasury
@@ -101,7 +101,7 @@ def run_import(paths: list[Path], out: Path | None, options: Options) -> tuple[M
         raise InputError("there are no files to import")
     if out is not None:
         check_folder(out, [SWAPTIONS_FILE], paths)
-    report, arguments, folder = Report(), _existing(out), f"the folder {out}"
+    report, arguments, folder = Report(), _existing(out, options.dayfirst), f"the folder {out}"
     dated = {folder: {to_day(arguments["date"])}} if arguments else {}
     day, curves = _read(paths, dated, options, report)
 
@@ -109,6 +109,10 @@ def run_import(paths: list[Path], out: Path | None, options: Options) -> tuple[M
     rates = one_each(curves["rates"], draft.rates, options.prefer, report)
     currencies = sorted({*draft.rates, *(each.name for each in rates)})
     _fill_currencies([*curves["credit"], *curves["swaptions"]], currencies, draft, report)
+    if not draft.rates and len(currencies) == 1:
+        unnamed = [name for name, each in draft.credit.items() if not each.currency]
+        note = f"{listed(unnamed)} name no currency, so they have the rates', {currencies[0]}"
+        report.notes += [note] * bool(unnamed)
     name_issuers(curves["credit"], draft.credit, report)
     credit = one_each(curves["credit"], draft.credit, options.prefer, report)
     market = _Imported(**draft.add(rates, credit) | {"date": to_date(day)})
@@ -129,10 +133,10 @@ def run_import(paths: list[Path], out: Path | None, options: Options) -> tuple[M
     return market, report
 
 
-def _existing(out: Path | None) -> dict[str, Any]:
-    if out is None or not any((out / name).exists() for name in MARKET_FILES):
+def _existing(out: Path | None, dayfirst: bool | None) -> dict[str, Any]:
+    if out is None or not any((out / name).exists() for name in ANY_MARKET_FILES):
         return {}
-    arguments = market_arguments(out)
+    arguments = market_arguments(out, dayfirst)
     return arguments | {"date": _Imported(**arguments).date}
 
 
@@ -181,7 +185,7 @@ def _fill_currencies(
         curve.currency = curve.currency or (old.currency if old else "")
         if not curve.currency and len(currencies) == 1:
             curve.currency = currencies[0]
-            note = f"{curve.source}: it names no currency, so it has that of the rates, {currencies[0]}"
+            note = f"{curve.source}: it names no currency, so it has the rates', {currencies[0]}"
             report.notes += [note] * (note not in report.notes)
         if not curve.currency and (currencies or curve.kind == "swaptions"):
             known = f" as one of {listed(currencies)}" if currencies else ", or a file of rates too"
@@ -197,7 +201,7 @@ def _struck(
     out: Path,
     report: Report,
 ) -> "_Imported":
-    """Strike these currencies' swaptions. Those with no dynamics get some for a fit to start from."""
+    """Strike these currencies' swaptions. Those with no dynamics get some, to start a fit from."""
     dynamics = market.dynamics
     for name in names:
         if name not in draft.rates or market._currencies[name].error:

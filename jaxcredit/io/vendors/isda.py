@@ -4,37 +4,42 @@ import math
 import re
 
 from jaxcredit.errors import InputError
+from jaxcredit.io.vendors.columns import Quoted, parse_tenor
 from jaxcredit.io.vendors.records import Curve, Quote
-from jaxcredit.io.vendors.source import Quoted, Source, parse_tenor
-from jaxcredit.io.vendors.spreads import DATES, days
+from jaxcredit.io.vendors.source import Source
 from jaxcredit.tables.cells import RATE, Choice
-
-__all__ = ["NAME", "days", "read", "recognises"]
 
 NAME = "ISDA curve rates"
 _TYPE = Choice(
     ("deposit", "swap", "ois"),
     {"M": "deposit", "MM": "deposit", "money market": "deposit", "S": "swap", "O": "ois"},
 )
-_TYPES, _RATES = ("instrumenttype", "type"), ("rate", "parrate")
 _OVERNIGHT = re.compile(r"OIS|SOFR|ESTR|STR\b|SONIA|SARON|TONA|AONIA|CORRA")
 
 
 def recognises(source: Source) -> bool:
     """Whether the file has this layout."""
-    return all((source.column("tenor"), source.column(*_TYPES), source.column(*_RATES)))
+    return {"tenor", "instrument", "rate"} <= source.headers.keys() and (
+        "issuer" not in source.headers
+    )
+
+
+def days(source: Source) -> set[int]:
+    """The dates that the file has quotes for, if it says."""
+    return set(source.days)
 
 
 def read(source: Source, day: int) -> list[Curve]:
     """A curve for each convention, such as USD-ISDA, whose first letters are its currency."""
-    table, rows = source.table, source.rows_of(source.column(*DATES), day)
-    labels = source.texts(source.column("curveconvention", "convention"), rows)
-    currencies = source.texts(source.column("currency", "ccy"), rows)
-    kinds = table.parse(source.column(*_TYPES), _TYPE, rows, required=True).values.tolist()
-    rates = table.parse(source.column(*_RATES), Quoted(RATE), rows).values.tolist()
-    written = source.texts(source.column("tenor"), rows, required=True)
+    table, rows = source.table, source.rows_of(day)
+    labels = source.texts("convention", rows)
+    currencies = source.texts("currency", rows)
+    kinds = table.parse("instrument", _TYPE, rows, required=True).values.tolist()
+    rates = table.parse("rate", Quoted(RATE), rows).values.tolist()
+    written = source.texts("tenor", rows, required=True)
     tenors = [parse_tenor(text) for text in written]
-    table.fail(rows[[not each for each in tenors]], source.column("tenor"), "it is not a tenor")
+    table.fail(rows[[not each for each in tenors]], "tenor", "it is not a tenor")
+    source.reads_only(("date", "convention", "currency", "instrument", "rate", "tenor"))
 
     curves: dict[tuple[str, str], Curve] = {}
     for k, (label, tenor) in enumerate(zip(map(str.upper, labels), tenors, strict=True)):

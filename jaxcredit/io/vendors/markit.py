@@ -6,7 +6,7 @@ from jaxcredit.io.vendors.records import Curve
 from jaxcredit.io.vendors.source import Source
 
 NAME = "Markit composite curves"
-_SPREAD = r"spread_?"
+_SPREAD = "spread"
 _MOST_TYPICAL = (
     0.2  # a file's median spread; above it, bare numbers are not believed to be decimals
 )
@@ -16,12 +16,12 @@ days = spreads.days
 
 def recognises(source: Source) -> bool:
     """Whether the file has this layout."""
-    return bool(source.column("ticker", "issuer", "redcode") and source.tenors(_SPREAD))
+    return bool("issuer" in source.headers and source.tenors(_SPREAD))
 
 
 def read(source: Source, day: int) -> list[Curve]:
     """A curve for each row. A spreadsheet turns the layout's percentages into decimals."""
-    rows, tenors = source.rows_of(source.column(*spreads.DATES), day), source.tenors(_SPREAD)
+    rows, tenors = source.rows_of(day), source.tenors(_SPREAD)
     curves = spreads.credit_curves(source, rows, tenors, NAME)
     if source.has_bare_numbers(list(tenors), rows) and not source.options.unit:
         values = sorted(quote.value for curve in curves for quote in curve.quotes)

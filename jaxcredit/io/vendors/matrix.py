@@ -4,8 +4,9 @@ import math
 
 from jaxcredit.dates.when import MONTHS
 from jaxcredit.errors import InputError
+from jaxcredit.io.vendors.columns import Quoted, parse_tenor
 from jaxcredit.io.vendors.records import Curve
-from jaxcredit.io.vendors.source import Quoted, Source, parse_tenor
+from jaxcredit.io.vendors.source import Source
 from jaxcredit.tables.cells import Number, squash
 
 NAME = "swaption volatilities by expiry and term"
@@ -42,8 +43,7 @@ def read(source: Source, day: int) -> list[Curve]:
     scale = math.sqrt(_TRADING_DAYS) if per_day else 1.0
     down = [parse_tenor(text) for text in source.texts(labels, rows)]
     table.fail(rows[[not each for each in down]], labels, "it is not a tenor")
-    others = [header for name, header in source.headers.items() if name not in {labels, *across}]
-    source.report.unread(source.name, others)
+    source.reads_only({labels, *across})
 
     curve = Curve("swaptions", "", source.name, source.currency())
     is_turned = squash(source.headers[labels]) in _TERMS

@@ -3,8 +3,8 @@
 from collections.abc import Iterable
 from typing import Any, Literal, NamedTuple, get_args
 
-from jaxcredit.dates.when import DATE, parse_time
 from jaxcredit.errors import InputError
+from jaxcredit.io.vendors.columns import parse_day
 from jaxcredit.io.vendors.records import Report
 from jaxcredit.tables.cells import RATE, Choice
 
@@ -44,7 +44,7 @@ def parse_options(*, curve: str | Iterable[str], dayfirst: bool | None, **given:
 
     names = ",".join([curve] if isinstance(curve, str) else curve).upper().replace(" ", "")
     return Options(
-        parsed("date", _day, None),
+        parsed("date", lambda date: parse_day(date, dayfirst), None),
         parsed("currency", _currency),
         word("unit", get_args(SpreadUnit)),
         word("quote_style", get_args(QuoteStyle)),
@@ -55,12 +55,6 @@ def parse_options(*, curve: str | Iterable[str], dayfirst: bool | None, **given:
         word("prefer", get_args(Preference)),
         dayfirst,
     )
-
-
-def _day(value: object) -> int:
-    if (time := parse_time(value)).kind != DATE:
-        raise ValueError(f"{str(value)!r} is not a date such as 2025-06-16")
-    return int(time.amount)
 
 
 def _currency(value: object) -> str:

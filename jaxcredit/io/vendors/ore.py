@@ -7,10 +7,11 @@ from typing import NamedTuple
 
 from jaxcredit.curves.credit_quotes import CREDIT_INSTRUMENTS
 from jaxcredit.errors import InputError
+from jaxcredit.io.vendors.columns import parse_days, parse_tenor
 from jaxcredit.io.vendors.ore_lines import Line, collect
 from jaxcredit.io.vendors.ore_rates import RATE_KINDS, rate_curves
 from jaxcredit.io.vendors.records import Curve, Quote, listed
-from jaxcredit.io.vendors.source import Source, parse_day, parse_tenor
+from jaxcredit.io.vendors.source import Source
 from jaxcredit.portfolio.credit_table import QUOTE_CELLS
 from jaxcredit.portfolio.recovery_cells import RECOVERY
 
@@ -69,22 +70,18 @@ def read(source: Source, day: int) -> list[Curve]:
 
 
 def _matches(source: Source) -> Iterator[tuple[int, str, re.Match[str] | None]]:
-    for number, line in enumerate(source.lines, 1):
+    for number, line in source.lines.items():
         text = re.split(r"(?:^|[\s,;])#(?!N/A)", line.replace('"', ""))[0].strip(" \t,;\xa0")
         if text:
             yield number, text, _LINE.fullmatch(text)
 
 
 def _days(source: Source) -> dict[str, int]:
-    found: dict[str, int] = {}
-    for number, _, match in _matches(source):
-        if match and match[1] not in found:
-            if (day := parse_day(match[1])) is None:
-                raise InputError(
-                    f"{source.name}, line {number}: {match[1]!r} is not a date such as 2021-04-22"
-                )
-            found[match[1]] = day
-    return found
+    texts = list(dict.fromkeys(match[1] for _, _, match in _matches(source) if match))
+    try:
+        return dict(zip(texts, parse_days(texts, source.dayfirst), strict=True))
+    except ValueError as error:
+        raise InputError(f"{source.name}: {error}") from None
 
 
 def _credit_curves(source: Source, lines: list[Line]) -> list[Curve]:

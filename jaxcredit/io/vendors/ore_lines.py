@@ -5,8 +5,9 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from jaxcredit.dates.when import Time, parse_time
+from jaxcredit.io.vendors.columns import Quoted
 from jaxcredit.io.vendors.records import Curve
-from jaxcredit.io.vendors.source import Quoted, Source
+from jaxcredit.io.vendors.source import Source
 from jaxcredit.tables.cells import Number
 
 

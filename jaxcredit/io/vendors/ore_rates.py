@@ -4,9 +4,10 @@ from collections import Counter, defaultdict
 
 from jaxcredit.curves.rate_quotes import CONVENTIONS, Convention
 from jaxcredit.dates.when import DAYS, MONTHS, Time
+from jaxcredit.io.vendors.columns import parse_tenor
 from jaxcredit.io.vendors.ore_lines import Line, collect
 from jaxcredit.io.vendors.records import Curve, Quote, length
-from jaxcredit.io.vendors.source import Source, parse_tenor
+from jaxcredit.io.vendors.source import Source
 from jaxcredit.tables.cells import RATE
 
 RATE_KINDS = ("IR_SWAP/RATE", "MM/RATE")

@@ -4,8 +4,10 @@ import math
 import re
 
 from jaxcredit.dates.when import DAYS, MONTHS, Time
+from jaxcredit.errors import InputError
+from jaxcredit.io.vendors.columns import Quoted, is_date, parse_days
 from jaxcredit.io.vendors.records import Curve, Quote
-from jaxcredit.io.vendors.source import Quoted, Source, parse_day
+from jaxcredit.io.vendors.source import Source
 from jaxcredit.tables.cells import RATE
 
 NAME = "OIS rates by Bloomberg ticker"
@@ -28,7 +30,7 @@ _FUTURE = re.compile(r"[A-Z]{2,3}[FGHJKMNQUVXZ]\d\d?(\s+COMDTY)?")
 
 def recognises(source: Source) -> bool:
     """Whether the file has this layout."""
-    return bool(_dates(source) and _ticker_column(source))
+    return any(map(is_date, source.headers.values())) and bool(_ticker_column(source))
 
 
 def days(source: Source) -> set[int]:
@@ -46,6 +48,7 @@ def read(source: Source, day: int) -> list[Curve]:
     swaps = {row: found for row, text in enumerate(tickers) if (found := _TICKER.fullmatch(text))}
     columns = [name for name, each in _dates(source).items() if each == day]
     source.left_out["columns of other dates"] += len(_dates(source)) - len(columns)
+    source.reads_only({_ticker_column(source), *_dates(source)})
 
     curves: dict[tuple[str, str], Curve] = {}
     for column in columns:
@@ -60,12 +63,15 @@ def read(source: Source, day: int) -> list[Curve]:
 
 
 def _dates(source: Source) -> dict[str, int]:
-    found = {name: parse_day(header) for name, (header, _) in source.table.headers.items()}
-    return {name: day for name, day in found.items() if day is not None}
+    headers = {name: header for name, header in source.headers.items() if is_date(header)}
+    try:
+        return dict(zip(headers, parse_days(list(headers.values()), source.dayfirst), strict=True))
+    except ValueError as error:
+        raise InputError(f"{source.name}, header: {error}") from None
 
 
 def _ticker_column(source: Source) -> str:
-    for name in [name for name in source.headers if name not in _dates(source)]:
+    for name in [name for name, header in source.headers.items() if not is_date(header)]:
         if any(_TICKER.fullmatch(text.upper()) for text in source.texts(name, source.rows)):
             return name
     return ""

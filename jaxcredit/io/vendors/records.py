@@ -49,10 +49,6 @@ class Report:
     )  # where each flag acted
     offered: set[str] = field(default_factory=set)  # the curves that `--curve` could name
 
-    def unread(self, source: str, headers: list[str]) -> None:
-        """Count the columns of a file that have no place in a market."""
-        self.left_out[source][f"other columns ({listed(headers)})"] += len(headers)
-
     def remarks(self) -> list[str]:
         """What was left out, resolved by a rule, or is still missing."""
         lines = []

@@ -1,57 +1,30 @@
-"""A vendor's file, and the kinds of cell and column that several layouts have."""
+"""A vendor's file, as lines of text or as a table."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Iterable
 from functools import cached_property
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from jaxcredit.dates.when import DATE, DAYS, MONTHS, Time, parse_time
+from jaxcredit.dates.when import Time
 from jaxcredit.errors import InputError
-from jaxcredit.io.reader import read_table
+from jaxcredit.io.encodings import decoded
+from jaxcredit.io.reader import read_table, reading
+from jaxcredit.io.vendors.columns import ANY_VENDOR, headed_tenor, parse_day
 from jaxcredit.io.vendors.options import Options
-from jaxcredit.io.vendors.records import Curve, Quote, Report
-from jaxcredit.tables.cells import Cell, Number, Text, squash
+from jaxcredit.io.vendors.records import Curve, Quote, Report, listed
+from jaxcredit.tables.cells import Cell, Text
 from jaxcredit.tables.grouping import Rows
-from jaxcredit.tables.table import READ_ERROR, Table, split_header
-
-_NO_QUOTE = ("na", "nan", "nd", "null", "#na", "#nana", "")  # squashed
-
-
-def parse_tenor(text: object) -> Time | None:
-    """A number of days or months, such as `5Y` or `3 Mo`, if the text is one."""
-    try:
-        tenor = parse_time(str(text).replace("_", " "))
-    except ValueError:
-        return None
-    return tenor if tenor.kind in (DAYS, MONTHS) else None
+from jaxcredit.tables.headers import Layout
+from jaxcredit.tables.table import FIRST_ROW, READ_ERROR, SOURCE, Table
 
 
-def parse_day(text: object) -> int | None:
-    """The day number of a date that can be read in one way only."""
-    try:
-        time = parse_time(text)
-    except ValueError:
-        return None
-    return int(time.amount) if time.kind == DATE else None
+class _Headless(Layout):
+    """The first row passes for the header, whatever it holds, so that none is taken for a title."""
 
-
-class Quoted:
-    """A number, or a vendor's mark for no quote. A bare number is in `unit` unless it is headed."""
-
-    def __init__(self, number: Number, unit: str = "") -> None:
-        self._number, self._unit = number, unit.removesuffix("decimal")
-
-    def parse(self, value: Any, unit: str = "") -> float | None:
-        if squash(value) in _NO_QUOTE:
-            return None
-        # Fifteen digits undo the rounding of the division, so 14.44 bp is written as 0.001444.
-        return float(f"{self._number.parse(value, unit or self._unit):.15g}")
-
-    def pack(self, values: Sequence[float | None]) -> np.ndarray:
-        return np.array(values, dtype=float)
+    def recognised(self, cells: Iterable[object]) -> int:
+        return len(list(cells)) + 3
 
 
 class Source:
@@ -59,81 +32,99 @@ class Source:
 
     def __init__(self, path: Path, name: str, options: Options, report: Report) -> None:
         self.path, self.name, self.options, self.report = path, name, options, report
-        self.left_out = report.left_out[self.name]
+        self.left_out = report.left_out[name]
+        self.dayfirst = options.dayfirst  # which a layout may settle
 
     @cached_property
-    def lines(self) -> list[str]:
-        """The file as text."""
-        return self.path.read_bytes().decode("utf-8-sig", "replace").splitlines()
+    def lines(self) -> dict[int, str]:
+        """The file's text by line number. A workbook's cells are divided by tabs."""
+        if self.path.suffix.lower() == ".xlsx":
+            frame = read_table(self.path, layout=_Headless(self.name))
+            rows = {-1: list(frame.columns)} | dict(zip(frame.index, frame.values, strict=True))
+            return {
+                number + frame.attrs[FIRST_ROW]: "\t".join(
+                    str(cell).removesuffix(" 00:00:00") for cell in row if cell == cell
+                ).replace("None", "")
+                for number, row in rows.items()
+            }
+        with reading(self.path):
+            is_text = self.path.suffix.lower() != ".parquet"
+            return (
+                dict(enumerate(decoded(self.path.read_bytes()).splitlines(), 1)) if is_text else {}
+            )
 
     @cached_property
     def table(self) -> Table:
         """The file as a table, without its footnotes."""
-        frame = read_table(self.path)
+        frame = read_table(self.path, layout=ANY_VENDOR, dayfirst=self.options.dayfirst)
+        frame.attrs[SOURCE] = self.name
         is_note = frame.drop(columns=READ_ERROR, errors="ignore").notna().sum(axis=1) < 2
-        self.left_out["rows with a single cell"] += int(is_note.sum())
-        return Table(frame[~is_note], self.name)
+        if READ_ERROR in frame:  # a row with the wrong delimiter has one cell too, but is no note
+            is_note &= ~frame.iloc[:, 0].astype(str).str.contains(r"\d[,;\t|]\s*[-\d]")
+        kinds = [f"rows with no quotes ({listed(list(map(str, frame[is_note].iloc[:, 0])))})"]
+        self.left_out.update(kinds * int(is_note.sum()))
+        return Table(frame[~is_note], ANY_VENDOR)
 
     @property
     def rows(self) -> Rows:
         """Every row of the table."""
         return np.arange(len(self.table))
 
-    @property
+    @cached_property
     def headers(self) -> dict[str, str]:
-        """Each column's header as it was written, without its unit."""
+        """Each column's header as it was written."""
         written = self.table.headers.items()
-        return {name: split_header(each)[0] for name, (each, _) in written if name != READ_ERROR}
+        return {name: str(header) for name, (header, _) in written if name != READ_ERROR}
 
-    def column(self, *names: str) -> str:
-        """The first of these columns that the table has, however it is spaced, or else nothing."""
-        found = {squash(header): name for name, header in self.headers.items()}
-        return next((found[name] for name in names if name in found), "")
-
-    def tenors(self, prefix: str = "") -> dict[str, Time]:
-        """The columns headed by a tenor, after what matches `prefix`."""
-        found = {
-            name: parse_tenor(header[match.end() :])
-            for name, header in self.headers.items()
-            if (match := re.match(prefix, header))
-        }
+    def tenors(self, word: str = "") -> dict[str, Time]:
+        """The columns headed by a tenor, alone or with this word."""
+        found = {name: headed_tenor(header, word) for name, header in self.headers.items()}
         return {name: tenor for name, tenor in found.items() if tenor}
 
     def texts(self, column: str, rows: Rows, *, required: bool = False) -> list[str]:
         """A column of identifiers, which are empty if there is no such column."""
         return self.table.parse(column, Text(), rows, required=required).values.tolist()
 
-    def days(self, column: str) -> np.ndarray:
-        """Each row's date. A row without one could belong to any day, so it stops the import."""
-        days = [parse_day(cell) for cell in self.table.cells(column)]
-        if None in days:
-            raise InputError(f"{self.table.place(days.index(None), column)}: it is not a date")
-        return np.array(days, dtype=int)
+    @cached_property
+    def days(self) -> list[int]:
+        """Each row's date, if there are dates. A row without one could belong to any day."""
+        days = []
+        for row, text in enumerate(self.texts("date", self.rows) if "date" in self.headers else ()):
+            try:
+                days.append(parse_day(text, self.dayfirst))
+            except ValueError as error:
+                cause = f"{self.table.place(row, 'date')}: {error}"
+                raise InputError(self.table.errors.get(row, cause)) from None
+        return days
 
-    def rows_of(self, column: str, day: int) -> Rows:
-        """The rows of one date, or all of them if there is no column of dates."""
-        rows = self.rows[self.days(column) == day] if column else self.rows
+    def rows_of(self, day: int) -> Rows:
+        """The rows of one date, or all of them if there are no dates."""
+        rows = self.rows[np.array(self.days) == day] if self.days else self.rows
         self.left_out["rows of other dates"] += len(self.table) - len(rows)
         return rows
 
-    def has_bare_numbers(self, columns: Sequence[str], rows: Rows) -> bool:
+    def reads_only(self, columns: Collection[str]) -> None:
+        """Count the other columns as left out."""
+        others = [header for name, header in self.headers.items() if name not in columns]
+        self.left_out[f"other columns ({listed(others)})"] += len(others)
+
+    def has_bare_numbers(self, columns: Iterable[str], rows: Rows) -> bool:
         """Whether some number in these columns has a unit neither in its cell nor its header."""
         return any(
-            not re.search(r"%|bp", str(cell), re.IGNORECASE) and re.search(r"\d", str(cell))
+            re.fullmatch(r"[^%b]*\d\W*", str(cell).lower()) and "%" not in str(cell)
             for column in columns
             if not self.table.headers[column][1]
             for cell in self.table.cells(column, rows).dropna().unique()
         )
 
     def across(
-        self, tenors: dict[str, Time], cell: Cell, rows: Rows, kind: str
+        self, tenors: dict[str, Time], cell: Cell, rows: Rows, instrument: str
     ) -> list[list[Quote]]:
         """Each row's quotes, from a column for each tenor."""
-        columns = [self.table.parse(name, cell, rows).values for name in tenors]
-        values = np.stack(columns, axis=1)
+        values = np.stack([self.table.parse(name, cell, rows).values for name in tenors], axis=1)
         self.left_out["cells with no quote"] += int(np.isnan(values[self.table.good[rows]]).sum())
         return [
-            [Quote(kind, t, x) for t, x in zip(tenors.values(), row, strict=True) if x == x]
+            [Quote(instrument, t, x) for t, x in zip(tenors.values(), row, strict=True) if x == x]
             for row in values.tolist()
         ]
 
@@ -151,7 +142,7 @@ class Source:
     def asks_for(self, currency: str, label: str) -> bool:
         """Whether `--curve` names this curve, as `3M` or as `USD=3M`."""
         self.report.offered.add(f"{currency}={label}")
-        names = {label.upper(), f"{currency}={label}".upper()} & set(self.options.curves)
+        names = {label, f"{currency}={label}"} & set(self.options.curves)
         for name in names:
             self.report.used[f"--curve {name}"].add(self.name)
         return bool(names)

@@ -4,31 +4,29 @@ import math
 
 from jaxcredit.dates.when import Time
 from jaxcredit.errors import InputError
+from jaxcredit.io.vendors.columns import Quoted
 from jaxcredit.io.vendors.records import Curve
-from jaxcredit.io.vendors.source import Quoted, Source
+from jaxcredit.io.vendors.source import Source
 from jaxcredit.portfolio.recovery_cells import RECOVERY
 from jaxcredit.tables.cells import SPREAD
 from jaxcredit.tables.grouping import Rows
 
 NAME = "CDS spreads by name and tenor"
-_NAMES = ("ticker", "issuer", "name", "entity", "referenceentity", "redcode", "shortname")
-DATES = ("date", "asofdate", "asof", "valuationdate", "curvedate", "businessdate")
 
 
 def recognises(source: Source) -> bool:
     """Whether the file has this layout."""
-    return bool(source.column(*_NAMES) and source.tenors())
+    return bool("issuer" in source.headers and source.tenors())
 
 
 def days(source: Source) -> set[int]:
     """The dates that the file has quotes for, if it says."""
-    column = source.column(*DATES)
-    return set(source.days(column).tolist()) if column else set()
+    return set(source.days)
 
 
 def read(source: Source, day: int) -> list[Curve]:
     """A curve for each row."""
-    rows, tenors = source.rows_of(source.column(*DATES), day), source.tenors()
+    rows, tenors = source.rows_of(day), source.tenors()
     if source.has_bare_numbers(list(tenors), rows) and not source.options.unit:
         raise InputError(
             f"{source.name}: its spreads have no unit; give --unit bp, --unit % or --unit decimal"
@@ -40,22 +38,11 @@ def credit_curves(source: Source, rows: Rows, tenors: dict[str, Time], layout: s
     """The curves of some rows, whose bare spreads are in `--unit`."""
     if source.options.unit and source.has_bare_numbers(list(tenors), rows):
         source.report.used["--unit"].add(layout)
-    described = [
-        source.column(*_NAMES),
-        source.column("ccy", "currency"),
-        source.column("tier", "seniority"),
-        source.column("docclause", "clause", "restructuring"),
-    ]
-    names = source.texts(described[0], rows, required=True)
-    details = [[text.upper() for text in source.texts(each, rows)] for each in described[1:]]
-    recovery = source.column("recovery", "recoveryrate", "rr")
-    recoveries = source.table.parse(recovery, Quoted(RECOVERY), rows).values.tolist()
+    names, described = source.texts("issuer", rows, required=True), ("currency", "tier", "clause")
+    details = [[text.upper() for text in source.texts(each, rows)] for each in described]
+    recoveries = source.table.parse("recovery", Quoted(RECOVERY), rows).values.tolist()
     quotes = source.across(tenors, Quoted(SPREAD, source.options.unit), rows, "par_spread")
-
-    taken = {*tenors, *described, recovery, source.column(*DATES)}
-    source.report.unread(
-        source.name, [h for name, h in source.headers.items() if name not in taken]
-    )
+    source.reads_only({*tenors, *described, "issuer", "recovery", "date"})
     curves = []
     for k, (name, currency, tier, clause) in enumerate(zip(names, *details, strict=True)):
         curve = Curve("credit", name, source.name, currency or source.currency(), tier, clause)
