@@ -163,6 +163,8 @@ def _missing(
 ) -> str:
     if not len(issuer.rows):
         return f"{credit.source}: there are no quotes for {issuer.name!r}"
+    if not currencies:
+        return f"there are no rates for {issuer.name!r}"
     if not issuer.currency:
         return (
             f"{table.source}, column currency: {issuer.name!r} needs one of {', '.join(currencies)}"
