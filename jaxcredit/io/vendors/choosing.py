@@ -76,19 +76,23 @@ def _distinct(source: Source, curve: Curve) -> list[Quote]:
     return kept
 
 
-def name_issuers(curves: list[Curve], known: Mapping[str, Curve], report: Report) -> None:
+def name_issuers(
+    curves: list[Curve], unsound: list[Curve], known: Mapping[str, Curve], report: Report
+) -> None:
     """Give the curves of a ticker that has several what tells them apart, as in `C11_SUBLT2`.
 
-    An issuer that is `known` from the folder keeps its name.
+    Names do not depend on which curves are `unsound`. An issuer `known` from the folder keeps its.
     """
-    tickers, relatives = defaultdict(list), defaultdict(list)
+    tickers, relatives, lost = defaultdict(list), defaultdict(list), defaultdict(list)
     for curve in curves:
         tickers[curve.name].append(curve)
+    for curve in unsound:
+        lost[curve.name].append(curve)
     for name, old in known.items():
         relatives[_ticker(name, old)].append(old)
     renamed = []
     for ticker, own in tickers.items():
-        family = [*own, *relatives[ticker]]
+        family = [*own, *lost[ticker], *relatives[ticker]]
         varied = [
             key for key in _DETAILS if len({getattr(each, key) for each in family} - {""}) > 1
         ]

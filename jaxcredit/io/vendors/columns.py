@@ -47,7 +47,7 @@ def is_date(text: object) -> bool:
 
 
 def parse_days(texts: Sequence[object], dayfirst: bool | None) -> list[int]:
-    """The day numbers of dates that are not a column of a table, but have one order as if they were.
+    """The day numbers of dates that are not a table's column, but likewise share one order.
 
     Raises `ValueError` if one is not a date, or if the order is not known.
     """

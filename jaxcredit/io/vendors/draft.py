@@ -95,7 +95,7 @@ class Draft:
         curves = {name: Curve(kind, name, self._source) for name in names}
         columns = rows.texts("instrument"), rows.times("tenor"), rows.numbers("quote")
         for name, *cells in zip(names, *columns, rows.numbers("coupon"), strict=True):
-            curves[name].quotes.append(Quote(*cells))
+            curves[name].quotes.append(Quote._make([*cells, 0]))
         return curves
 
     def add(self, rates: list[Curve], credit: list[Curve]) -> dict[str, Any]:

@@ -27,7 +27,7 @@ from jaxcredit.io.vendors.options import (
 )
 from jaxcredit.io.vendors.records import Curve, Report, listed
 from jaxcredit.io.vendors.source import Source
-from jaxcredit.io.vendors.swaptions import SWAPTIONS_FILE, Swaptions
+from jaxcredit.io.vendors.swaptions import SWAPTIONS_FILE, Swaptions, struck
 from jaxcredit.portfolio.market import Market
 
 
@@ -113,9 +113,15 @@ def run_import(paths: list[Path], out: Path | None, options: Options) -> tuple[M
         unnamed = [name for name, each in draft.credit.items() if not each.currency]
         note = f"{listed(unnamed)} name no currency, so they have the rates', {currencies[0]}"
         report.notes += [note] * bool(unnamed)
-    name_issuers(curves["credit"], draft.credit, report)
+    name_issuers(curves["credit"], curves["unsound"], draft.credit, report)
     credit = one_each(curves["credit"], draft.credit, options.prefer, report)
-    market = _Imported(**draft.add(rates, credit) | {"date": to_date(day)})
+    if bare := [each.name for each in credit if each.recovery is None]:
+        report.notes.append(
+            f"No recovery is given for {listed(bare)}; it is 40% unless issuers.csv has one"
+        )
+    arguments = draft.add(rates, credit)
+    arguments["date"] = to_date(day)
+    market: Market = _Imported(**arguments)
 
     has_swaptions = out is not None and (out / SWAPTIONS_FILE).exists()
     swaptions = Swaptions(
@@ -127,7 +133,7 @@ def run_import(paths: list[Path], out: Path | None, options: Options) -> tuple[M
     if out is None:
         report.notes += ["The swaption quotes need a folder: give out="] * bool(matrices)
     else:
-        market = _struck(market, swaptions, stale, draft, out, report)
+        market = struck(market, swaptions, stale, draft, out, report)
         write_folder(market, out, swaptions.tables() if stale else {})
     _review(market, draft, swaptions, report)
     return market, report
@@ -143,16 +149,18 @@ def _existing(out: Path | None, dayfirst: bool | None) -> dict[str, Any]:
 def _read(
     paths: list[Path], dated: dict[str, set[int]], options: Options, report: Report
 ) -> tuple[int, dict[str, list[Curve]]]:
-    """The market's date, and the sound curves of each kind in the order of the files."""
+    """The market's date, and in the files' order the sound curves of each kind, and the unsound."""
     is_clear = len({path.name for path in paths}) == len(paths)
     sources = [
         Source(path, path.name if is_clear else str(path), options, report) for path in paths
     ]
     layouts = [(source, _layout(source)) for source in sources]
     day = market_day(options.day, dated | {each.name: kind.days(each) for each, kind in layouts})
-    curves = defaultdict(list)
+    curves = defaultdict[str, list[Curve]](list)
     for source, layout in layouts:
-        found = sound(source, layout.read(source, day))
+        given = layout.read(source, day)
+        found = sound(source, given)
+        curves["unsound"] += [each for each in given if each.error or not each.quotes]
         if not found:
             cause = report.failures[-1] if report.failures else "".join(report.remarks()[-1:])
             raise InputError(f"{source.name}: it has no quotes that can be used. {cause}".strip())
@@ -191,34 +199,6 @@ def _fill_currencies(
             known = f" as one of {listed(currencies)}" if currencies else ", or a file of rates too"
             raise InputError(f"{curve.source}: it names no currency; give --currency{known}")
         curve.name = curve.name or curve.currency
-
-
-def _struck(
-    market: "_Imported",
-    swaptions: Swaptions,
-    names: list[str],
-    draft: Draft,
-    out: Path,
-    report: Report,
-) -> "_Imported":
-    """Strike these currencies' swaptions. Those with no dynamics get some, to start a fit from."""
-    dynamics = market.dynamics
-    for name in names:
-        if name not in draft.rates or market._currencies[name].error:
-            continue
-        start = swaptions.strike(market, draft.rates[name])
-        if name not in dynamics:
-            dynamics[name] = start
-            report.notes.append(
-                f"{name} was given normal dynamics with mean reversion {start['mean_reversion']} "
-                f"and volatility {start['volatility']}, which are only where a fit starts"
-            )
-        report.notes.append(
-            f"To fit {name} to its swaptions: jaxcredit calibrate {out / SWAPTIONS_FILE} "
-            f"--market {out} --fit {name}.volatility,{name}.mean_reversion --out DIR"
-        )
-    is_same = dynamics == market.dynamics
-    return market if is_same else _Imported(**market._arguments() | {"dynamics": dynamics})
 
 
 def _review(market: Market, draft: Draft, swaptions: Swaptions, report: Report) -> None:

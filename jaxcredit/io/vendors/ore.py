@@ -56,7 +56,7 @@ def read(source: Source, day: int) -> list[Curve]:
         if not match:
             if re.search(r"\w/\w+/\w", text):
                 source.report.failures.append(f"{place}: expected a date, a key and a value")
-            source.left_out["lines that are not a date, a key and a value"] += 1
+            source.left_out["lines of other text"] += 1
         elif dates[match[1]] != day:
             source.left_out["lines of other dates"] += 1
         else:

@@ -24,9 +24,9 @@ def rate_curves(source: Source, lines: list[Line]) -> list[Curve]:
         index = key.pop(1) if len(key) == 4 + is_swap else ""
         times = [time for time in map(parse_tenor, key[1:]) if time]
         if not len(times) == len(key) - 1 == 2 + is_swap:
-            source.left_out["rate lines that are not given by tenors"] += 1
+            source.left_out["rate lines not given by tenors"] += 1
         elif times[0].kind != DAYS or times[0].amount > _LATEST_SPOT:
-            source.left_out["rate lines that start after spot"] += 1
+            source.left_out["rate lines starting after spot"] += 1
         elif length(times[-1]) < 7:
             source.left_out["rate lines shorter than a week"] += 1
         else:

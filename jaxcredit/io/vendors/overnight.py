@@ -53,12 +53,12 @@ def read(source: Source, day: int) -> list[Curve]:
     curves: dict[tuple[str, str], Curve] = {}
     for column in columns:
         rates = source.table.parse(column, Quoted(RATE, "%"), source.rows[list(swaps)]).values
-        for (row, ticker), rate in zip(swaps.items(), rates.tolist(), strict=True):
-            quotes = [] if math.isnan(rate) else [Quote("ois", _tenor(ticker), rate)]
+        for (row, swap), rate in zip(swaps.items(), rates.tolist(), strict=True):
+            quotes = [] if math.isnan(rate) else [Quote("ois", _tenor(swap), rate)]
             source.left_out["rows with no quote"] += not quotes and bool(source.table.good[row])
-            currency = _CURRENCIES[ticker[1]]
-            new = Curve("rates", currency, source.name, currency, label=ticker[1])
-            source.add(curves.setdefault((column, ticker[1]), new), row, quotes)
+            currency = _CURRENCIES[swap[1]]
+            new = Curve("rates", currency, source.name, currency, label=swap[1])
+            source.add(curves.setdefault((column, swap[1]), new), row, quotes)
     return list(curves.values())
 
 

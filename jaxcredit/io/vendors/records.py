@@ -1,5 +1,6 @@
 """What is found in the files, and what is said about them."""
 
+import re
 from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
@@ -53,9 +54,14 @@ class Report:
         """What was left out, resolved by a rule, or is still missing."""
         lines = []
         for source, counts in self.left_out.items():
-            if kinds := [f"{count:,} {kind}" for kind, count in (+counts).most_common()]:
+            if kinds := [_counted(count, kind) for kind, count in (+counts).most_common()]:
                 lines.append(f"{source}: left out {', '.join(kinds)}")
         return [*lines, *self.notes, *(f"Still missing: {each}" for each in self.missing)]
+
+
+def _counted(count: int, kind: str) -> str:
+    one = re.sub(r"\b(line|row|cell|column|quote|rate)s\b", r"\1", kind, count=1)
+    return f"{count:,} {one if count == 1 else kind}"
 
 
 def listed(words: list[str]) -> str:

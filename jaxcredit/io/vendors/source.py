@@ -27,6 +27,10 @@ class _Headless(Layout):
         return len(list(cells)) + 3
 
 
+def _cell_text(cell: object) -> str:
+    return str(cell).removesuffix(" 00:00:00").removesuffix(".0")
+
+
 class Source:
     """A file, with the options that it is read with and the report that it adds to."""
 
@@ -40,13 +44,10 @@ class Source:
         """The file's text by line number. A workbook's cells are divided by tabs."""
         if self.path.suffix.lower() == ".xlsx":
             frame = read_table(self.path, layout=_Headless(self.name))
-            rows = {-1: list(frame.columns)} | dict(zip(frame.index, frame.values, strict=True))
-            return {
-                number + frame.attrs[FIRST_ROW]: "\t".join(
-                    str(cell).removesuffix(" 00:00:00") for cell in row if cell == cell
-                ).replace("None", "")
-                for number, row in rows.items()
-            }
+            cells = frame.astype(object).where(frame.notna(), "").values
+            rows = {-1: frame.columns} | dict(zip(frame.index, cells, strict=True))
+            first = frame.attrs[FIRST_ROW]
+            return {first + k: "\t".join(map(_cell_text, row)) for k, row in rows.items()}
         with reading(self.path):
             is_text = self.path.suffix.lower() != ".parquet"
             return (

@@ -2,16 +2,18 @@
 
 import math
 
+from jaxcredit.curves.credit_quotes import CREDIT_INSTRUMENTS
 from jaxcredit.dates.when import Time
 from jaxcredit.errors import InputError
 from jaxcredit.io.vendors.columns import Quoted
 from jaxcredit.io.vendors.records import Curve
 from jaxcredit.io.vendors.source import Source
 from jaxcredit.portfolio.recovery_cells import RECOVERY
-from jaxcredit.tables.cells import SPREAD
+from jaxcredit.tables.cells import SPREAD, squash
 from jaxcredit.tables.grouping import Rows
 
 NAME = "CDS spreads by name and tenor"
+_OTHER_QUOTES = set(map(squash, CREDIT_INSTRUMENTS)) - {"parspread"}
 
 
 def recognises(source: Source) -> bool:
@@ -27,6 +29,11 @@ def days(source: Source) -> set[int]:
 def read(source: Source, day: int) -> list[Curve]:
     """A curve for each row."""
     rows, tenors = source.rows_of(day), source.tenors()
+    if others := _OTHER_QUOTES & set(map(squash, source.texts("instrument", rows))):
+        raise InputError(
+            f"{source.name}: it has {min(others)} quotes, and only par spreads are imported from "
+            "such a table; use it as a market's credit.csv"
+        )
     if source.has_bare_numbers(list(tenors), rows) and not source.options.unit:
         raise InputError(
             f"{source.name}: its spreads have no unit; give --unit bp, --unit % or --unit decimal"

@@ -2,6 +2,7 @@
 
 import statistics
 from collections.abc import Collection, Mapping
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,8 +11,8 @@ from jaxcredit.calibration.volatilities import strip_of
 from jaxcredit.curves.rate_quotes import CONVENTIONS, Convention
 from jaxcredit.dates.days import add_months, to_date
 from jaxcredit.dates.when import MONTHS, Time
-from jaxcredit.io.vendors.draft import Rows
-from jaxcredit.io.vendors.records import Curve, Quote, tenor_text
+from jaxcredit.io.vendors.draft import Draft, Rows
+from jaxcredit.io.vendors.records import Curve, Quote, Report, tenor_text
 from jaxcredit.portfolio.book import Book
 from jaxcredit.portfolio.market import Market
 
@@ -41,7 +42,7 @@ class Swaptions:
         )
         for name, term, *quote in zip(self._owners, rows.times(_TERM), *cells, strict=True):
             if name:
-                self.known[name].quotes.append(Quote(*quote)._replace(term=int(term.amount)))
+                self.known[name].quotes.append(Quote._make([*quote, None, int(term.amount)]))
 
     def add(self, matrices: list[Curve], day: int) -> None:
         """Put each matrix in place of that of its currency, as yet without strikes."""
@@ -89,6 +90,33 @@ class Swaptions:
     def tables(self) -> Mapping[str, "pd.DataFrame"]:
         """What to write beside the market."""
         return {SWAPTIONS_FILE: self._rows.frame()}
+
+
+def struck(
+    market: Market,
+    swaptions: Swaptions,
+    names: list[str],
+    draft: Draft,
+    out: Path,
+    report: Report,
+) -> Market:
+    """Strike these currencies' swaptions. Those with no dynamics get some, to start a fit from."""
+    dynamics = market.dynamics
+    for name in names:
+        if name not in draft.rates or market._currencies[name].error:
+            continue
+        start = swaptions.strike(market, draft.rates[name])
+        if name not in dynamics:
+            dynamics[name] = start
+            report.notes.append(
+                f"{name} was given normal dynamics with mean reversion {start['mean_reversion']} "
+                f"and volatility {start['volatility']}, which are only where a fit starts"
+            )
+        report.notes.append(
+            f"To fit {name} to its swaptions: jaxcredit calibrate {out / SWAPTIONS_FILE} "
+            f"--market {out} --fit {name}.volatility,{name}.mean_reversion --out DIR"
+        )
+    return market if dynamics == market.dynamics else market._with(dynamics=dynamics)
 
 
 def _maturity(expiry: Time, months: int, day: int) -> str:
