@@ -138,7 +138,7 @@ def test_pieces_are_slices_of_the_table_on_the_second_pass(desk):
 
 def test_a_late_byte_that_is_not_text_is_located(desk, monkeypatch):
     monkeypatch.setattr(delimited, "_BLOCK", 100)
-    (desk / "trades.csv").write_bytes(BOOK.encode() + b"\xff\n")
+    (desk / "trades.csv").write_bytes(BOOK.encode() + b"\x81\n")
     result = run("price trades.csv --piece-size 5 -o -")
     assert (result.exit_code, result.stdout) == (2, "")
     assert "row 33: this is not UTF-8" in result.stderr

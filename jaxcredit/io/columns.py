@@ -46,7 +46,10 @@ def as_identifiers(cells: "pd.Series") -> "pd.Series":
     """A column as text. A whole number gains no decimal point."""
     if cells.dtype == "str":
         return cells
-    return cells.astype(object).map(Text().parse, na_action="ignore").astype("str")
+    texts = cells.astype(object).map(
+        lambda cell: cell if isinstance(cell, str) else Text().parse(cell), na_action="ignore"
+    )
+    return texts.astype("str")
 
 
 def as_numbers(cells: "pd.Series") -> "pd.Series":

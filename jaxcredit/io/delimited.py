@@ -80,7 +80,7 @@ class _Text:
 
     def records(self, delimiter: str, *, is_spaced: bool = False) -> Iterator[_Record]:
         """Each record, blank or not, short of one that may go on in the next block."""
-        lines, done = self._lines(), 0
+        lines, done = self.lines(), 0
         while done < len(lines):
             offset = done
             rest = (lines[k].decode() for k in range(done, len(lines)))
@@ -101,10 +101,11 @@ class _Text:
 
     def drop(self, lines: int) -> None:
         """Mark the first `lines` as used."""
-        self.data = self.data[sum(map(len, self._lines()[:lines])) :]
+        self.data = self.data[sum(map(len, self.lines()[:lines])) :]
         self.used += lines
 
-    def _lines(self) -> list[bytes]:
+    def lines(self) -> list[bytes]:
+        """Each line, with its end."""
         if self._split[0] is not self.data:
             self._split = self.data, self.data.splitlines(keepends=True)
         return self._split[1]
@@ -114,7 +115,7 @@ def _header(text: _Text, layout: Layout) -> _Header:
     """By the delimiter that gives the most known names, and then the most rows of one width."""
     import pyarrow as pa
 
-    while not text.is_last and len(text.data.split(maxsplit=FIRST_ROWS)) <= FIRST_ROWS:
+    while not text.is_last and sum(map(bool, map(bytes.strip, text.lines()))) <= FIRST_ROWS:
         text.extend()
     delimiters = list(_DELIMITERS)
     if declared := _DECLARED.match(text.data):

@@ -5,9 +5,9 @@ import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from decimal import Decimal
-from itertools import islice
+from itertools import chain, islice
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 from xml.etree import ElementTree
 
 from jaxcredit.io.columns import RawTable, inferred
@@ -19,6 +19,13 @@ from jaxcredit.tables.headers import Layout
 _DAMAGE = (zipfile.BadZipFile, zlib.error, ElementTree.ParseError, LookupError, EOFError)
 
 
+class _Sheet(NamedTuple):
+    xml: SheetXml
+    rows: list[list[Any]]
+    start: int  # the header's row
+    known: int  # how many of its names are known
+
+
 def sheet_names(path: Path) -> list[str]:
     """The names of the sheets, in order."""
     with _opened(path) as book:
@@ -26,20 +33,17 @@ def sheet_names(path: Path) -> list[str]:
 
 
 def read_sheet(path: Path, sheet: str | None, layout: Layout) -> RawTable:
-    """The columns of a sheet; by default, of the one named after the table or else the first."""
+    """The columns of a sheet.
+
+    By default it is the one named after the table, or else the first that has known headers.
+    """
     with _opened(path) as book:
-        if sheet is None:
-            named = (name for name in book.sheet_names if squash(name) == squash(layout.name))
-            sheet = next(named, book.sheet_names[0])
-        xml = SheetXml(path, sheet)
-        rows = book.get_sheet_by_name(sheet).to_python(skip_empty_area=False)
-        for row, column, text in xml.errors():
-            if row < len(rows) and column < len(rows[row]):
-                rows[row][column] = text
-        first = list(islice((k for k, row in enumerate(rows) if filled(row)), FIRST_ROWS))
-        if not first:
-            raise ValueError(f"the sheet {sheet!r} is empty")
-        start = first[find_header([rows[k] for k in first], layout)[0]]
+        named = [name for name in book.sheet_names if squash(name) == squash(layout.name)]
+        names = [sheet] if sheet is not None else named or book.sheet_names
+        sheets = (found for name in names if (found := _sheet(book, path, name, layout)))
+        if (first := next(sheets, None)) is None:
+            raise ValueError(f"the sheet {names[0]!r} is empty")
+        xml, rows, start, _ = next((x for x in chain([first], sheets) if x.known > 1), first)
         headers = [str(_whole(cell)) for cell in rows[start]]
         # A cell that shows 5% holds 0.05, to which the header's unit must not be applied again.
         with_units = {k for k, header in enumerate(headers) if layout.unit(header)}
@@ -53,6 +57,18 @@ def read_sheet(path: Path, sheet: str | None, layout: Layout) -> RawTable:
         for k, header in enumerate(headers)
     ]
     return RawTable(columns, first_row=start + 2)
+
+
+def _sheet(book: Any, path: Path, name: str, layout: Layout) -> _Sheet | None:
+    xml = SheetXml(path, name)
+    rows = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
+    for row, column, text in xml.errors():
+        if row < len(rows) and column < len(rows[row]):
+            rows[row][column] = text
+    if not (first := list(islice((k for k, row in enumerate(rows) if filled(row)), FIRST_ROWS))):
+        return None
+    place, known = find_header([rows[k] for k in first], layout)
+    return _Sheet(xml, rows, first[place], known)
 
 
 @contextmanager

@@ -1,5 +1,6 @@
 """Each currency's rate quotes and short-rate dynamics, checked and bootstrapped."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -46,7 +47,9 @@ class CurrencyCode(Text):
     """A currency, in capitals."""
 
     def parse(self, value: Any, unit: str = "") -> str:
-        return super().parse(value).upper()
+        if not re.fullmatch(r"[A-Z0-9_-]+", code := super().parse(value).upper()):
+            raise ValueError(f"{str(value)!r} is not a currency's code, such as USD")
+        return code
 
 
 @dataclass

@@ -1,5 +1,6 @@
 """Issuers, checked and gathered into families whose models have one structure."""
 
+import unicodedata
 from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -101,6 +102,7 @@ def parse_issuers(
             (credit.errors[k] for k in rows.tolist() if k in credit.errors), ""
         )
 
+    _report_lookalikes(issuers, credit, table)
     members = defaultdict(list)
     for issuer in issuers.values():
         if not issuer.currency and len(currencies) == 1:
@@ -113,6 +115,21 @@ def parse_issuers(
         for number, each in enumerate(members.values())
     ]
     return issuers, families
+
+
+def _report_lookalikes(issuers: Mapping[str, Issuer], credit: Table, table: Table) -> None:
+    """Names that differ only in case or spacing may be one issuer, with its inputs split."""
+    alike = defaultdict(list)
+    for name, issuer in issuers.items():
+        key = "".join(unicodedata.normalize("NFKC", name).casefold().split()).rstrip(".")
+        alike[key].append(issuer)
+    for first, *others in alike.values():
+        if others and not all(len(each.rows) and each.row >= 0 for each in (first, *others)):
+            for each in (first, *others):
+                each.error = each.error or (
+                    f"{credit.source}: {first.name!r} and {others[0].name!r} may be one issuer; "
+                    f"spell them alike, or give each its quotes and a row in {table.source}"
+                )
 
 
 def _described(table: Table, currencies: Mapping[str, Currency], today: int) -> dict[str, Issuer]:

@@ -4,6 +4,7 @@ import difflib
 import math
 import numbers
 import re
+import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -20,6 +21,7 @@ from jaxcredit.errors import InputError
 from jaxcredit.tables.numerals import parse_number
 
 UNITS = {"%": 100.0, "bp": 1e4, "bps": 1e4}
+_UNSEEN = " \0\N{ZERO WIDTH SPACE}\N{ZERO WIDTH NO-BREAK SPACE}"
 MAX_SCHEDULE = 20_000
 MAX_PADDED = 100_000_000  # entries of a column of schedules, each as long as its longest
 
@@ -125,7 +127,8 @@ class Text:
 
     def parse(self, value: Any, unit: str = "") -> str:
         whole = isinstance(value, float) and value.is_integer()
-        return str(int(value) if whole else value).strip()
+        text = str(int(value) if whole else value).strip().strip(_UNSEEN)
+        return unicodedata.normalize("NFC", text)  # an accent may be stored in two ways
 
     def pack(self, values: Sequence[str | None]) -> np.ndarray:
         return np.array([value or "" for value in values], dtype=object)

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from jaxcredit.errors import InputError
-from jaxcredit.tables.cells import Cell, Number, Schedule
+from jaxcredit.tables.cells import Cell, Number, Schedule, Text
 from jaxcredit.tables.grouping import Rows
 from jaxcredit.tables.headers import Layout
 from jaxcredit.tables.layouts import layout_of
@@ -151,7 +151,7 @@ def _headers(frame: "pd.DataFrame", layout: Layout, source: str) -> dict[str, tu
 
 
 def _is_blank(value: object) -> bool:
-    return isinstance(value, str) and not value.strip()
+    return isinstance(value, str) and not Text().parse(value)
 
 
 def _factorize(series: "pd.Series") -> tuple[np.ndarray, Any]:
