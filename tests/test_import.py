@@ -244,7 +244,7 @@ def test_adding_to_a_wide_table():
     Path("m/credit.csv").write_text("Ticker,Spread 1Y (bp),Spread 5Y (bp)\nOWN,40,70\n")
     run("names.csv --unit bp")
     credit = jc.read_market("m").credit
-    assert credit.issuer.tolist() == ["OWN"] * 2 + ["007"] * 2 + ["2E6448"] * 2
+    assert credit["Ticker"].tolist() == ["OWN"] * 2 + ["007"] * 2 + ["2E6448"] * 2
     assert credit["quote (bp)"].tolist() == [40, 70, 80, 120, 1.5, 2.5]
 
 
