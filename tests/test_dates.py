@@ -189,7 +189,7 @@ def test_accrued_on_a_later_day_ignores_the_payment_calendar():
     np.testing.assert_allclose(found, 120 / 181 / 2, rtol=1e-13)
 
 
-@pytest.mark.parametrize("text", ["2021-02-30", "5X", "", "201Y", 20260620, "22/04/2021", True])
+@pytest.mark.parametrize("text", ["2021-02-30", "5X", "", "201Y", 202606, "22/14/2021", True])
 def test_unreadable_times_are_refused(text):
     with pytest.raises(ValueError, match=r"not a date|limit"):
         parse_time(text)

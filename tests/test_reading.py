@@ -46,6 +46,7 @@ MESSY = {
     "title over semicolons": "Buch; Juni, 2025\n" + GERMAN,
     "spaces": CLEAN.replace(",", ", ").replace("2000", '"2,000"'),
     "trailing commas": CLEAN.replace("01\n", "01,\n").replace("25\n", "25,\n"),
+    "row of spaces": CLEAN.replace("\nB", "\n , , , , , , \nB"),
     "serials": CLEAN.replace("2030-06-20", "47654").replace("2027-03-04", "20270304"),
 }
 
@@ -237,6 +238,13 @@ def test_errors_in_a_wide_table_name_its_own_cells(folder, row, message):
     (folder / "credit.csv").write_text(text)
     with pytest.raises(jc.InputError, match=message):
         jc.read_market(folder).model("BAD")
+
+
+@pytest.mark.parametrize("header", ["Spred5y", "Spread5", "5YY"])
+def test_a_misspelt_tenor_is_not_an_extra_column(folder, header):
+    (folder / "credit.csv").write_text(f"Ticker,Spread1y,{header}\nACME,0.01,0.02\n")
+    with pytest.raises(jc.InputError, match=f"'{header}' is not a tenor"):
+        jc.read_market(folder)
 
 
 def test_a_cell_shown_as_a_percentage_is_not_scaled_again(tmp_path):

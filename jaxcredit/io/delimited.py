@@ -26,6 +26,7 @@ _BLOCK = 2**22  # bytes
 _DELIMITERS = {",": "a comma", ";": "a semicolon", "\t": "a tab", "|": "a bar"}
 _DECLARED = re.compile(rb'"?sep=([,;\t|])"?[,;\t ]*[\r\n]', re.IGNORECASE)
 _SPLIT_NUMBER = re.compile(r"(^|,)\d{1,3},\d{3}(\.\d+)?(,|$)")
+_SPACES = re.compile(rb"\n[,;|\t]* [ ,;|\t]*\r?\n")  # a row of nothing else
 _OTHER_FORMATS = {b"PK\3\4": "an .xlsx", b"PAR1\x15": "a .parquet"}
 
 
@@ -184,6 +185,8 @@ def _regular(text: _Text, header: _Header) -> list["pa.Array"] | None:
     data, names = text.data, [str(k) for k in range(len(header.names))]
     quoted = b'"' in data
     if len(names) < 2 or header.is_spaced or data.startswith("\ufeff".encode()):
+        return None
+    if b" " in data and _SPACES.search(b"\n" + data + b"\n"):
         return None
     try:
         table = arrow_csv.read_csv(

@@ -116,7 +116,8 @@ class Notation:
                 causes[code] = str(error)
         spelt = pc.replace_with_mask(spelt, pa.array(others), pa.array(cells, spelt.type))
         codes = coded.indices.fill_null(-1).to_numpy() if causes else np.zeros(0, int)
-        faults = {row: causes[codes[row]] for row in np.flatnonzero(np.isin(codes, list(causes)))}
+        failed = np.flatnonzero(np.isin(codes, list(causes))).tolist()
+        faults = {row: causes[codes[row]] for row in failed}
         if spelt.equals(distinct):
             return column, faults
         text = spelt.take(coded.indices).to_pandas()

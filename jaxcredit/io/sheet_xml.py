@@ -82,7 +82,8 @@ class SheetXml:
         from xlsxwriter.utility import xl_cell_to_rowcol
 
         for cell in ElementTree.fromstring(self._xml).iterfind(".//{*}c"):
-            yield *xl_cell_to_rowcol(cell.attrib["r"]), cell
+            row, column = xl_cell_to_rowcol(cell.attrib["r"])
+            yield row, column, cell
 
     def _extent(self) -> tuple[int, int, int]:
         """From the cells themselves, since a sheet's own statement of it is often wrong."""

@@ -84,6 +84,14 @@ class Layout:
         found = tenor_header(header) if self.quoted else None
         return found if found and found.word in self.quoted else None
 
+    def is_nearly_tenor(self, header: object) -> bool:
+        """Whether a header looks like a slip for that of a wide table's quotes."""
+        if found := tenor_header(header):
+            is_near = any(_is_near(found.word, word) for word in self.quoted)
+            return is_near and found.word not in self.quoted
+        word = re.match(r"([a-z]*)\d", _key(str(header)))
+        return bool(word and word[1] in self.quoted)
+
     def holds_values(self, header: object, column: str) -> bool:
         """Whether a column has numbers or times."""
         return self.is_matrix or column in self.values or bool(self.tenor(header))

@@ -22,6 +22,11 @@ def lengthened(
     tenors = {header: found for header in frame.columns if (found := layout.tenor(header))}
     if not tenors or "tenor" in columns or "quote" in columns:
         return frame
+    if slips := [header for header in frame.columns if layout.is_nearly_tenor(header)]:
+        raise InputError(
+            f"{source}: the column {str(slips[0])!r} is not a tenor such as "
+            f"{str(next(iter(tenors)))!r}; correct it, or give it a less similar name"
+        )
     headers: dict[str, str] = {}
     for header, found in tenors.items():
         if (other := headers.setdefault(found.tenor, str(header))) != str(header):
