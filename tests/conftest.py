@@ -18,6 +18,14 @@ os.environ.setdefault("XLA_FLAGS", _flags)
 os.environ.setdefault("MPLBACKEND", "Agg")
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
+# The longest files start first, so that the processes finish together.
+LONGEST = "sensitivities callables greeks spread_options docs bond_options calibration fixings "
+LONGEST += "products custom_claims calibration_data devices lowering calibration_command notebooks"
+
+
+def pytest_collection_modifyitems(items):
+    places = {f"test_{name}": k for k, name in enumerate(LONGEST.split())}
+    items.sort(key=lambda item: places.get(item.path.stem, len(places)))
 
 
 @pytest.fixture(scope="session")

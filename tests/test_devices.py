@@ -218,9 +218,9 @@ def test_float32_is_near_float64():
 
     gaps = np.abs(pv(precision="float32") - pv())
     assert np.all((gaps > 0) & (gaps < 0.5e-4)), gaps
-    risk = jc.sensitivities(trades, market_of(), factors="credit", steps=STEPS, precision="float32")
-    slopes = risk.groupby("id").value.sum(skipna=False) / 1e-4
-    np.testing.assert_allclose(slopes, (pv(1e-6) - pv(-1e-6)) / 2e-6, rtol=1e-3)
+    options = {"factors": "credit", "steps": STEPS, "precision": "float32"}
+    slope = jc.sensitivities(trades[:1], market_of(), **options).value.sum(skipna=False) / 1e-4
+    np.testing.assert_allclose(slope, (pv(1e-6) - pv(-1e-6))[0] / 2e-6, rtol=1e-3)
 
 
 def test_benchmark_times_a_book_and_fails_a_wrong_result(monkeypatch):

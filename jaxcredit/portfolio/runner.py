@@ -1,7 +1,7 @@
 """Run a pure function over many jobs, in chunks that the devices have room for."""
 
 import re
-from collections.abc import Callable, Hashable, Iterable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 from itertools import chain, pairwise
 from typing import Any, NamedTuple
 
@@ -79,8 +79,8 @@ def _chunks(
             raise _NoRoomError(needed / machine.memory)
         return count, launch(batch, blocks)
 
-    queued: Iterable[Any] = map(launched, range(0, jobs, order.size))
-    for (count, results), _ in pairwise(chain(queued, [None])):
+    queued = map(launched, range(0, jobs, order.size))
+    for (count, results), _ in pairwise(chain(queued, [(0, None)])):
         rows = slice(count) if devices == 1 else np.argsort(order)[:count]
         yield count, take(jax.device_get(results), rows)
 
