@@ -11,7 +11,7 @@ import numpy as np
 
 from jaxcredit.dates.spellings import parse_date
 from jaxcredit.errors import InputError
-from jaxcredit.io.encodings import decoded
+from jaxcredit.io.encodings import EncodingError, decoded
 from jaxcredit.io.reader import EXTENSIONS, FilePath, Reader, read_table, reading
 from jaxcredit.io.transitions import REPEATED_HEADERS
 from jaxcredit.io.versions import check_format
@@ -105,7 +105,7 @@ def _from_folder(folder: Path, dayfirst: bool | None) -> tuple[dict[str, Any], d
     settings = {}
     if SETTINGS_FILE in found:  # first, since a later format may have other files
         with reading(folder / SETTINGS_FILE):
-            settings = tomllib.loads(decoded((folder / SETTINGS_FILE).read_bytes()))
+            settings = tomllib.loads(_settings_text((folder / SETTINGS_FILE).read_bytes()))
         check_format(settings, str(folder / SETTINGS_FILE))
     files: dict[str, str] = {}
     for file in sorted(found):
@@ -116,6 +116,13 @@ def _from_folder(folder: Path, dayfirst: bool | None) -> tuple[dict[str, Any], d
     _check_parts(folder, "file", MARKET_FILES, [*others, *(f"{name}.csv" for name in files)])
     tables = {name: _read_part(name, folder / file, None, dayfirst) for name, file in files.items()}
     return settings, tables, SETTINGS_FILE
+
+
+def _settings_text(data: bytes) -> str:
+    try:
+        return decoded(data)
+    except EncodingError:  # only its comments have a use for letters outside ASCII
+        return data.decode("utf-8-sig", "replace")
 
 
 def _from_workbook(path: Path, dayfirst: bool | None) -> tuple[dict[str, Any], dict[str, Any], str]:

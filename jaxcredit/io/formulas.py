@@ -26,10 +26,14 @@ def guarded(cells: "pa.Array") -> "pa.Array":
     text = cells.cast(pa.large_string())
     _, offsets, data = text.buffers()
     starts = np.frombuffer(offsets, np.int64)[text.offset :][: len(text)]
-    if not data or not _STARTS[np.frombuffer(data, np.uint8).take(starts, mode="clip")].any():
+    if (
+        not len(text)
+        or not data
+        or not _STARTS[np.frombuffer(data, np.uint8).take(starts, mode="clip")].any()
+    ):
         return cells
     marked = pc.replace_substring_regex(text, f"^({_RISKY})", r"'\1", max_replacements=1)
-    return pc.if_else(pc.match_substring_regex(text, _NUMBER), text, marked)
+    return pc.if_else(pc.match_substring_regex(text, _NUMBER), text, marked).cast(cells.type)
 
 
 def unguarded(cells: "pa.Array") -> "pa.Array":

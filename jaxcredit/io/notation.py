@@ -39,7 +39,7 @@ class Surveyed(NamedTuple):
     """A piece of a column, with its `numbers` if every cell is a plain one."""
 
     cells: "pd.Series"
-    text: "pa.Array | None" = None
+    text: "pa.ChunkedArray | None" = None
     numbers: "pd.Series | None" = None
     coded: "pa.DictionaryArray | None" = None
 
@@ -66,7 +66,7 @@ class Notation:
                     pointed = part.filter(pc.match_substring(part, POINT))
                     seen.marks.update([] if _matching(pointed, _GROUP_OR_DECIMAL).all() else POINT)
             return Surveyed(cells, text, numbers)
-        coded = text.dictionary_encode()
+        coded = _coded(text)
         by_point, by_comma, others = _sorted(coded.dictionary)
         seen.marks.update(POINT * bool(any(by_point & ~by_comma)))
         seen.marks.update(COMMA * bool(any(by_comma & ~by_point)))
@@ -96,7 +96,7 @@ class Notation:
         is_plain = column.numbers is not None and mark != COMMA and not doubts_points
         if column.text is None or is_plain:
             return column, {}
-        coded = column.text.dictionary_encode() if column.coded is None else column.coded
+        coded = _coded(column.text) if column.coded is None else column.coded
         distinct = spelt = coded.dictionary
         by_point, by_comma, others = _sorted(distinct)
         for own, other, sure, unsure in (
@@ -184,16 +184,21 @@ def _matching(text: "pa.Array", pattern: str) -> np.ndarray:
     return pc.match_substring_regex(text, pattern).to_numpy(zero_copy_only=False)
 
 
-def _text(cells: "pd.Series") -> "pa.Array | None":
+def _coded(text: "pa.ChunkedArray") -> "pa.DictionaryArray":
+    return text.dictionary_encode().combine_chunks()
+
+
+def _text(cells: "pd.Series") -> "pa.ChunkedArray | None":
     """The cells that are text, unless the column's type rules that out."""
     import pandas as pd
     import pyarrow as pa
 
     if isinstance(cells.dtype, pd.StringDtype):
-        return pa.chunked_array(pa.array(cells)).cast(pa.large_string()).combine_chunks()
+        return pa.chunked_array(pa.array(cells)).cast(pa.large_string())
     if cells.dtype != object:
         return None
-    return pa.array([cell if isinstance(cell, str) else None for cell in cells], pa.large_string())
+    texts = [cell if isinstance(cell, str) else None for cell in cells]
+    return pa.chunked_array([texts], pa.large_string())
 
 
 def _schedule_text(cell: Any) -> Any:

@@ -144,7 +144,10 @@ def _write_csv(table: "pa.Table", file: BinaryIO | _Terminal, with_header: bool)
         file.write(_quoted_lines(header) if len(names) else b"\n")
     plain = arrow_csv.WriteOptions(include_header=False, quoting_style="none", batch_size=16_384)
     for start in range(0, table.num_rows, _BATCH):
-        columns = [guarded(each.combine_chunks()) for each in table.slice(start, _BATCH).columns]
+        columns = [
+            pa.chunked_array([guarded(chunk) for chunk in cells.chunks], cells.type)
+            for cells in table.slice(start, _BATCH).columns
+        ]
         rows, sink = pa.table(columns, table.column_names), pa.BufferOutputStream()
         try:
             arrow_csv.write_csv(rows, sink, plain)
