@@ -1,6 +1,6 @@
 """The generated books, which `jaxcredit benchmark` times too."""
 
-from jaxcredit.portfolio.generated import (
+from jaxcredit.markets.generated import (
     CDS_TENORS,
     RATE,
     RATE_DYNAMICS,

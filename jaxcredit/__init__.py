@@ -48,6 +48,7 @@ from jaxcredit.instruments.total_return_swap import TotalReturnSwap
 from jaxcredit.io.files import read_market, read_trades
 from jaxcredit.io.folders import write_market
 from jaxcredit.io.vendors.importing import import_market
+from jaxcredit.markets.market import Market
 from jaxcredit.models.chi_square import chi_square_cdf
 from jaxcredit.models.cir import Cir, CirFactors
 from jaxcredit.models.dynamics import Lognormal, Normal
@@ -57,13 +58,12 @@ from jaxcredit.models.model import Model
 from jaxcredit.models.recovery_laws import BetaRecovery, DiscreteRecovery
 from jaxcredit.plot.ladder import plot_ladder
 from jaxcredit.portfolio.conversion import convert_quotes
-from jaxcredit.portfolio.devices import split_cpu as _split_cpu
-from jaxcredit.portfolio.market import Market
 from jaxcredit.portfolio.pricing import price
 from jaxcredit.risk.scenarios import scenarios
 from jaxcredit.risk.sensitivities import sensitivities
 from jaxcredit.risk.tail import value_at_risk
 from jaxcredit.risk.totals import risk_totals
+from jaxcredit.running.devices import split_cpu as _split_cpu
 
 _split_cpu()
 

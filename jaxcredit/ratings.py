@@ -2,12 +2,12 @@
 
 from jaxcredit.engines.rated import value
 from jaxcredit.io.transitions import read_transitions
+from jaxcredit.markets.rated_models import market_model, repair_curves
 from jaxcredit.models.ratings.branches import Branches
 from jaxcredit.models.ratings.curves import RatingModel
 from jaxcredit.models.ratings.paths import Estimate, Paths
 from jaxcredit.models.ratings.spreads import ForwardSpreads
 from jaxcredit.models.ratings.transitions import TransitionMatrix
-from jaxcredit.portfolio.rated_models import market_model, repair_curves
 from jaxcredit.risk.loss_result import PortfolioLoss
 from jaxcredit.risk.losses import portfolio_loss
 

@@ -14,13 +14,13 @@ import pytest
 
 import jaxcredit as jc
 from jaxcredit.numerics.special import mean_decay
-from jaxcredit.portfolio import cache, launches
-from jaxcredit.portfolio.runner import Gather, Kernel, run
+from jaxcredit.running import cache, launches
+from jaxcredit.running.runner import Gather, Kernel, run
 
 posix = pytest.mark.skipif(not hasattr(os, "getuid"), reason="the system has no file modes")
 PRICE = """
 import json, jax, jaxcredit as jc
-from jaxcredit.portfolio import generated
+from jaxcredit.markets import generated
 jax.config.update("jax_disable_most_optimizations", True)
 events = []
 jax.monitoring.register_event_duration_secs_listener(lambda name, *_, **__: events.append(name))

@@ -9,8 +9,8 @@ import pytest
 import QuantLib as ql
 
 import jaxcredit as jc
-from jaxcredit.portfolio.inputs import build_model
-from jaxcredit.portfolio.runner import take
+from jaxcredit.markets.inputs import build_model
+from jaxcredit.running.runner import take
 
 DATE = "2021-04-22"
 RECOVERY_MODELS = ("par", "market_value", "treasury")

@@ -16,9 +16,9 @@ import jaxcredit as jc
 from benchmarks import books
 from jaxcredit.cli import benchmark
 from jaxcredit.cli.app import app
-from jaxcredit.portfolio import launches
-from jaxcredit.portfolio.devices import Hardware, hardware, using
-from jaxcredit.portfolio.runner import Gather, Kernel, run
+from jaxcredit.running import launches
+from jaxcredit.running.devices import Hardware, hardware, using
+from jaxcredit.running.runner import Gather, Kernel, run
 
 STEPS, ONE = 16, tuple(jax.devices()[:1])
 ISSUERS = books.callable_issuers(7)

@@ -13,12 +13,13 @@ import pytest
 import jaxcredit as jc
 from jaxcredit.calibration import volatilities
 from jaxcredit.engines.settings import Settings
-from jaxcredit.portfolio import launches, pricing
+from jaxcredit.portfolio import pricing
 from jaxcredit.portfolio.book import Book
-from jaxcredit.portfolio.devices import Hardware, using
-from jaxcredit.portfolio.runner import Gather, Kernel, run
 from jaxcredit.risk import first_order
 from jaxcredit.risk.sensitivities import SPREADS
+from jaxcredit.running import launches
+from jaxcredit.running.devices import Hardware, using
+from jaxcredit.running.runner import Gather, Kernel, run
 from tests import test_multi_name, test_rated_trades
 from tests.test_sensitivities import STEPS, TABLES, TRADES
 

@@ -18,8 +18,8 @@ from jaxcredit.curves.credit_quotes import CREDIT_INSTRUMENTS
 from jaxcredit.curves.rate_quotes import RATE_INSTRUMENTS
 from jaxcredit.io.files import MARKET_FILES
 from jaxcredit.io.versions import FORMAT
-from jaxcredit.portfolio.market import TABLES
-from jaxcredit.portfolio.rated import transition_matrix
+from jaxcredit.markets.market import TABLES
+from jaxcredit.markets.rated import transition_matrix
 from tests.approx import approx
 
 MARKETS = Path(__file__).parent / "markets"

@@ -7,7 +7,7 @@ import pytest
 from scipy import linalg, optimize
 
 import jaxcredit as jc
-from jaxcredit.portfolio.rated import transition_matrix
+from jaxcredit.markets.rated import transition_matrix
 from tests.approx import approx
 
 TransitionMatrix, read_transitions = jc.ratings.TransitionMatrix, jc.ratings.read_transitions

@@ -15,9 +15,9 @@ from jaxcredit.dates.days import Floats
 from jaxcredit.engines.settings import Engine
 from jaxcredit.errors import InputError
 from jaxcredit.lattice.grid import Scheme
-from jaxcredit.portfolio.devices import DeviceChoice, using
-from jaxcredit.portfolio.market import Market
-from jaxcredit.portfolio.runner import Progress
+from jaxcredit.markets.market import Market
+from jaxcredit.running.devices import DeviceChoice, using
+from jaxcredit.running.runner import Progress
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -5,12 +5,12 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from jaxcredit.dates.days import Floats
 from jaxcredit.errors import InputError
+from jaxcredit.markets.dynamics_cells import VOLATILITY
+from jaxcredit.markets.factor_table import FACTOR_COLUMNS
+from jaxcredit.markets.issuers import Family
+from jaxcredit.markets.market import Market
 from jaxcredit.models.law import MultiFactor
 from jaxcredit.numerics.steps import RandomSteps
-from jaxcredit.portfolio.dynamics_cells import VOLATILITY
-from jaxcredit.portfolio.factor_table import FACTOR_COLUMNS
-from jaxcredit.portfolio.issuers import Family
-from jaxcredit.portfolio.market import Market
 from jaxcredit.risk.labels import flatten, labels
 from jaxcredit.tables.cells import UNITS, Number, Schedule, Text, suggestion
 from jaxcredit.tables.table import Table

@@ -10,7 +10,7 @@ from jaxcredit.calibration.parameters import Parameter, with_values
 from jaxcredit.calibration.targets import Targets
 from jaxcredit.dates.days import Floats
 from jaxcredit.errors import InputError
-from jaxcredit.portfolio.market import Market
+from jaxcredit.markets.market import Market
 from jaxcredit.portfolio.pricing import price
 from jaxcredit.risk.sensitivities import sensitivities
 

@@ -10,7 +10,7 @@ from jaxcredit.calibration.inference import by_quotes, infer
 from jaxcredit.calibration.problem import Problem, derivatives
 from jaxcredit.calibration.solvers import Solution
 from jaxcredit.calibration.targets import residual_table
-from jaxcredit.portfolio.market import Market
+from jaxcredit.markets.market import Market
 from jaxcredit.portfolio.pricing import price
 
 if TYPE_CHECKING:

@@ -11,12 +11,12 @@ from jaxcredit.claims.strip import Strip
 from jaxcredit.dates.days import Floats
 from jaxcredit.engines.settings import Settings
 from jaxcredit.errors import InputError
+from jaxcredit.markets.market import Market
 from jaxcredit.portfolio import pooled
 from jaxcredit.portfolio.book import Book
-from jaxcredit.portfolio.market import Market
 from jaxcredit.portfolio.pricing import route_batch
-from jaxcredit.portfolio.runner import take
 from jaxcredit.portfolio.whole import QUOTES
+from jaxcredit.running.runner import take
 from jaxcredit.tables.grouping import Rows
 from jaxcredit.tables.table import FIRST_ROW, SOURCE, Table
 

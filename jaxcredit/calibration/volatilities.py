@@ -13,7 +13,7 @@ from jaxcredit.engines.black import forward_of
 from jaxcredit.engines.settings import Settings
 from jaxcredit.numerics.black import bachelier, black
 from jaxcredit.portfolio.book import Batch, Book
-from jaxcredit.portfolio.runner import Gather, Kernel, run, take
+from jaxcredit.running.runner import Gather, Kernel, run, take
 
 _SEARCHED = (-30.0, 4.0)  # logarithms of the least and the greatest volatility
 _HALVINGS = 60

@@ -11,11 +11,11 @@ from jaxcredit.cli import options
 from jaxcredit.cli.exits import SOME_FAILED
 from jaxcredit.cli.info import describe
 from jaxcredit.cli.terminal import tell
-from jaxcredit.portfolio.devices import hardware, using
-from jaxcredit.portfolio.market import Market
+from jaxcredit.markets.market import Market
 from jaxcredit.portfolio.pricing import price
 from jaxcredit.risk.labels import INPUT_FACTORS
 from jaxcredit.risk.sensitivities import sensitivities
+from jaxcredit.running.devices import hardware, using
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -80,7 +80,7 @@ def _timed(run: Callable[[], Any]) -> tuple[float, Any]:
 
 
 def _callables(size: int, precision: Any) -> _Case:
-    from jaxcredit.portfolio import generated
+    from jaxcredit.markets import generated
 
     issuers = generated.callable_issuers()
     trades = generated.callable_trades(issuers, size)
@@ -96,7 +96,7 @@ def _callables(size: int, precision: Any) -> _Case:
 
 
 def _risk(size: int, precision: Any) -> _Case:
-    from jaxcredit.portfolio import generated
+    from jaxcredit.markets import generated
 
     issuers = generated.callable_issuers()
     trades = generated.callable_trades(issuers, size)
@@ -119,7 +119,7 @@ def _risk(size: int, precision: Any) -> _Case:
 
 
 def _swaps(size: int, precision: Any) -> _Case:
-    from jaxcredit.portfolio import generated
+    from jaxcredit.markets import generated
 
     rates, credit = generated.cds_tables()
     trades = generated.cds_trades(size * _CDS_EACH)

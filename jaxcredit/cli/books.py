@@ -10,10 +10,10 @@ from jaxcredit.cli.progress import reporting
 from jaxcredit.cli.terminal import tell
 from jaxcredit.io.pieces import Pieces
 from jaxcredit.io.writer import check_output, writing
+from jaxcredit.markets.market import Market
 from jaxcredit.portfolio.cluster import running
-from jaxcredit.portfolio.market import Market
-from jaxcredit.portfolio.runner import Progress
 from jaxcredit.portfolio.tasks import Task
+from jaxcredit.running.runner import Progress
 
 if TYPE_CHECKING:
     import pandas as pd

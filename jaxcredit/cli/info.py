@@ -7,8 +7,8 @@ from importlib.metadata import PackageNotFoundError, version
 import jax
 
 from jaxcredit.cli import options
-from jaxcredit.portfolio import cache
-from jaxcredit.portfolio.devices import Hardware, hardware
+from jaxcredit.running import cache
+from jaxcredit.running.devices import Hardware, hardware
 
 
 def info(

@@ -9,7 +9,7 @@ from rich import progress as bars
 from rich.console import Console
 
 from jaxcredit.cli.terminal import tell
-from jaxcredit.portfolio.runner import Progress
+from jaxcredit.running.runner import Progress
 
 BAR_AFTER, LINE_EVERY = 1.0, 10.0  # seconds
 

@@ -16,8 +16,8 @@ from jaxcredit.io.reader import EXTENSIONS, FilePath, Reader, read_table, readin
 from jaxcredit.io.transitions import REPEATED_HEADERS
 from jaxcredit.io.versions import check_format
 from jaxcredit.io.workbook import sheet_names
-from jaxcredit.portfolio.factor_table import FACTOR_NUMBERS
-from jaxcredit.portfolio.market import RATING_TABLES, SETTINGS_FILE, TABLES, Market
+from jaxcredit.markets.factor_table import FACTOR_NUMBERS
+from jaxcredit.markets.market import RATING_TABLES, SETTINGS_FILE, TABLES, Market
 from jaxcredit.portfolio.whole import NUMERIC_TERMS, QUOTES, TRADE_COLUMNS
 from jaxcredit.tables.cells import Text, squash, suggestion
 from jaxcredit.tables.table import Table

@@ -17,7 +17,7 @@ from jaxcredit.io.files import ANY_MARKET_FILES, MARKET_FILES
 from jaxcredit.io.reader import FilePath
 from jaxcredit.io.versions import FORMAT
 from jaxcredit.io.writer import write_table
-from jaxcredit.portfolio.market import SETTINGS_FILE, Market
+from jaxcredit.markets.market import SETTINGS_FILE, Market
 
 if TYPE_CHECKING:
     import pandas as pd

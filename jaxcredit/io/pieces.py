@@ -10,8 +10,7 @@ from jaxcredit.errors import InputError
 from jaxcredit.io.files import trade_reader, with_header
 from jaxcredit.io.reader import FilePath
 from jaxcredit.io.writer import ColumnTypes
-from jaxcredit.portfolio.market import Market
-from jaxcredit.portfolio.runner import Progress
+from jaxcredit.markets.market import Market
 from jaxcredit.portfolio.whole import (
     Whole,
     first_unknown,
@@ -19,6 +18,7 @@ from jaxcredit.portfolio.whole import (
     trade_table,
     types_and_issuers,
 )
+from jaxcredit.running.runner import Progress
 from jaxcredit.tables.grouping import hashes
 
 if TYPE_CHECKING:

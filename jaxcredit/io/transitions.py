@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 
 from jaxcredit.errors import InputError
 from jaxcredit.io.reader import FilePath, read_table
+from jaxcredit.markets.transition_table import parse_transitions
 from jaxcredit.models.ratings.transitions import TransitionMatrix
-from jaxcredit.portfolio.transition_table import parse_transitions
 from jaxcredit.tables.table import Table
 
 if TYPE_CHECKING:

@@ -1,1 +1,1 @@
-"""The market and the book: checking, grouping, padding and running in chunks."""
+"""The book: checking, grouping and pricing it, here or on a cluster."""

@@ -13,13 +13,13 @@ from jaxcredit.instruments.base import NOTIONAL, POSITION, SIDE, Instrument
 from jaxcredit.instruments.registry import TYPES
 from jaxcredit.instruments.rights import EXERCISE
 from jaxcredit.instruments.terms import Terms, declared
-from jaxcredit.portfolio.currencies import CurrencyCode
-from jaxcredit.portfolio.market import Market
+from jaxcredit.markets.currencies import CurrencyCode
+from jaxcredit.markets.market import Market
+from jaxcredit.markets.rated import rated_issuers
+from jaxcredit.markets.riskless import riskless_of_trades
 from jaxcredit.portfolio.pools import Pools
-from jaxcredit.portfolio.rated import rated_issuers
-from jaxcredit.portfolio.riskless import riskless_of_trades
-from jaxcredit.portfolio.runner import take
 from jaxcredit.portfolio.whole import TYPE, Whole, trade_ids, trade_table
+from jaxcredit.running.runner import take
 from jaxcredit.tables.cells import YES_NO, Cell, Text, suggestion
 from jaxcredit.tables.grouping import Rows, distinct_rows, groups
 

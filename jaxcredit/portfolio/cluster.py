@@ -13,11 +13,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from jaxcredit.errors import InputError
-from jaxcredit.portfolio.devices import DeviceChoice, using
-from jaxcredit.portfolio.market import Market
-from jaxcredit.portfolio.runner import Progress
+from jaxcredit.markets.market import Market
 from jaxcredit.portfolio.tasks import Task
 from jaxcredit.portfolio.whole import Whole, trade_table, types_and_issuers
+from jaxcredit.running.devices import DeviceChoice, using
+from jaxcredit.running.runner import Progress
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -15,14 +15,14 @@ from jaxcredit.errors import InputError
 from jaxcredit.instruments.base import NOTIONAL, SIDE, Instrument
 from jaxcredit.instruments.cds import FEE, Cds, cds_periods
 from jaxcredit.instruments.terms import Terms, declared
+from jaxcredit.markets.credit_table import QUOTE_CELLS
+from jaxcredit.markets.currencies import TOLERANCE, Currency, CurrencyCode
+from jaxcredit.markets.market import Market
+from jaxcredit.markets.recovery_cells import RECOVERY
 from jaxcredit.numerics.steps import Steps
-from jaxcredit.portfolio.credit_table import QUOTE_CELLS
-from jaxcredit.portfolio.currencies import TOLERANCE, Currency, CurrencyCode
-from jaxcredit.portfolio.market import Market
-from jaxcredit.portfolio.recovery_cells import RECOVERY
 from jaxcredit.portfolio.results import error_column
-from jaxcredit.portfolio.runner import Gather, Kernel, Progress, run, take
 from jaxcredit.portfolio.whole import QUOTES
+from jaxcredit.running.runner import Gather, Kernel, Progress, run, take
 from jaxcredit.tables.cells import suggestion
 from jaxcredit.tables.grouping import Rows, distinct_rows, groups
 from jaxcredit.tables.table import Table

@@ -12,7 +12,7 @@ from jaxcredit.models.structural import kmv
 from jaxcredit.models.structural.frequency import DefaultFrequency
 from jaxcredit.models.structural.kmv import KmvFit, KmvStatus
 from jaxcredit.portfolio.results import error_column
-from jaxcredit.portfolio.runner import Progress
+from jaxcredit.running.runner import Progress
 from jaxcredit.tables.cells import YES_NO, Moment, Number, Text, squash
 from jaxcredit.tables.grouping import Rows
 from jaxcredit.tables.table import Table

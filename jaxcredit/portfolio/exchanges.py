@@ -7,7 +7,7 @@ from jaxcredit.curves.risky import IssuerCurves
 from jaxcredit.dates.days import Floats
 from jaxcredit.engines.closed_form import block_values
 from jaxcredit.models.model import Factors
-from jaxcredit.portfolio.runner import Gather, Kernel, Progress, run
+from jaxcredit.running.runner import Gather, Kernel, Progress, run
 
 _BLOCK = 64  # an issuer's curves are larger than this many claims, so they are copied once for all
 _BLOCKS = Kernel(block_values, 1, 128, "Pricing by formula")

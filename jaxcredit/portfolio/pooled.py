@@ -11,10 +11,10 @@ from jaxcredit.curves.pools import Pool, Shape, pool_curves, sample
 from jaxcredit.dates.days import YEAR, Floats, add_months, to_day
 from jaxcredit.engines.black import leg_value
 from jaxcredit.engines.settings import Settings
+from jaxcredit.markets.market import Market
+from jaxcredit.markets.models import Models
 from jaxcredit.portfolio.book import Batch, Book
-from jaxcredit.portfolio.market import Market
-from jaxcredit.portfolio.models import Models
-from jaxcredit.portfolio.runner import Gather, Kernel, Progress, run, take
+from jaxcredit.running.runner import Gather, Kernel, Progress, run, take
 from jaxcredit.tables.grouping import Rows, distinct_rows, groups
 
 _SAMPLES = Kernel(sample, 8, 16, "Sampling curves")

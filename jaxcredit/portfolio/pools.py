@@ -8,7 +8,7 @@ import numpy as np
 from jaxcredit.dates.days import Floats
 from jaxcredit.instruments.multi_name import PRICED_FROM
 from jaxcredit.instruments.registry import TYPES
-from jaxcredit.portfolio.market import Market
+from jaxcredit.markets.market import Market
 from jaxcredit.tables.cells import suggestion
 from jaxcredit.tables.grouping import Rows
 from jaxcredit.tables.table import Parsed, Table

@@ -9,11 +9,11 @@ from jaxcredit.dates.days import Floats, to_day
 from jaxcredit.dates.periods import SAME_TIME
 from jaxcredit.errors import InputError
 from jaxcredit.instruments.base import SIDE
-from jaxcredit.portfolio.currencies import CurrencyCode
-from jaxcredit.portfolio.market import Market
-from jaxcredit.portfolio.rated import RatingCurves, not_rated, rating_curves
-from jaxcredit.portfolio.rating_names import rating_key
-from jaxcredit.portfolio.recovery_cells import DEFAULT_RECOVERY, RECOVERY, parse_recoveries
+from jaxcredit.markets.currencies import CurrencyCode
+from jaxcredit.markets.market import Market
+from jaxcredit.markets.rated import RatingCurves, not_rated, rating_curves
+from jaxcredit.markets.rating_names import rating_key
+from jaxcredit.markets.recovery_cells import DEFAULT_RECOVERY, RECOVERY, parse_recoveries
 from jaxcredit.tables.cells import RATE, Choice, Frequency, Moment, Number, Text, suggestion
 from jaxcredit.tables.grouping import Rows
 from jaxcredit.tables.table import Table

@@ -17,18 +17,18 @@ from jaxcredit.engines.single import curve_options
 from jaxcredit.instruments.base import TOO_MUCH_RECOVERED, Priced
 from jaxcredit.lattice.grid import Scheme
 from jaxcredit.lattice.rollback import Precision
+from jaxcredit.markets.market import Market
+from jaxcredit.markets.models import Models
 from jaxcredit.portfolio import pooled, quoted
 from jaxcredit.portfolio.book import Batch, Book
 from jaxcredit.portfolio.cluster import Scheduler, running
-from jaxcredit.portfolio.devices import DeviceChoice
 from jaxcredit.portfolio.exchanges import exchange_values
-from jaxcredit.portfolio.market import Market
-from jaxcredit.portfolio.models import Models
 from jaxcredit.portfolio.rated_pricing import record_rated
 from jaxcredit.portfolio.results import Results
-from jaxcredit.portfolio.runner import Gather, Kernel, Progress, run, take
 from jaxcredit.portfolio.tasks import Task
 from jaxcredit.portfolio.whole import Whole
+from jaxcredit.running.devices import DeviceChoice
+from jaxcredit.running.runner import Gather, Kernel, Progress, run, take
 from jaxcredit.tables.grouping import distinct_rows
 
 if TYPE_CHECKING:

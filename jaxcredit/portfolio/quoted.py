@@ -10,7 +10,7 @@ from jaxcredit.engines.black import implied_volatility
 from jaxcredit.engines.settings import Settings
 from jaxcredit.portfolio.book import Batch, Book
 from jaxcredit.portfolio.pooled import leg_values, parts, samples_of
-from jaxcredit.portfolio.runner import Gather, Kernel, run
+from jaxcredit.running.runner import Gather, Kernel, run
 from jaxcredit.tables.grouping import distinct_rows
 
 _IMPLIED = Kernel(implied_volatility, 16, 16, "Implying volatilities")

@@ -11,11 +11,11 @@ from jaxcredit.engines import rated
 from jaxcredit.engines.rated import CURVE, METHODS
 from jaxcredit.engines.settings import Settings
 from jaxcredit.instruments.base import Priced
+from jaxcredit.markets.rated_models import RatedModels
 from jaxcredit.models.ratings.curves import RatingModel
 from jaxcredit.portfolio.book import Batch, Book
-from jaxcredit.portfolio.rated_models import RatedModels
 from jaxcredit.portfolio.results import Results
-from jaxcredit.portfolio.runner import Gather, Kernel, Progress, run, take
+from jaxcredit.running.runner import Gather, Kernel, Progress, run, take
 from jaxcredit.tables.grouping import Rows, distinct_rows, groups
 
 _VALUES = Kernel(rated.part_value, 1, 16, "Pricing by rating")

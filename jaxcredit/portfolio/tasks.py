@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 import numpy as np
 
-from jaxcredit.portfolio.market import Market
+from jaxcredit.markets.market import Market
 from jaxcredit.portfolio.results import with_carried
-from jaxcredit.portfolio.runner import Progress
 from jaxcredit.portfolio.whole import Whole
+from jaxcredit.running.runner import Progress
 from jaxcredit.tables.cells import Text
 from jaxcredit.tables.grouping import Rows, groups
 from jaxcredit.tables.table import Table

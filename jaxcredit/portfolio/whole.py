@@ -8,7 +8,7 @@ import numpy as np
 
 from jaxcredit.instruments.registry import TYPES
 from jaxcredit.instruments.terms import declared
-from jaxcredit.portfolio.market import Market
+from jaxcredit.markets.market import Market
 from jaxcredit.tables import layouts
 from jaxcredit.tables.cells import Choice, Frequency, Moment, Number, Schedule, Text
 from jaxcredit.tables.grouping import Rows, repeated

@@ -6,8 +6,8 @@ from concurrent.futures import CancelledError
 from functools import lru_cache
 from typing import TYPE_CHECKING, Any
 
-from jaxcredit.portfolio.devices import using
-from jaxcredit.portfolio.market import Market
+from jaxcredit.markets.market import Market
+from jaxcredit.running.devices import using
 
 if TYPE_CHECKING:
     import pandas as pd

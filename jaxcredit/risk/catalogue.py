@@ -8,16 +8,16 @@ from jaxcredit.curves.rate_quotes import RATE_INSTRUMENTS
 from jaxcredit.dates.days import Floats, to_day
 from jaxcredit.dates.when import MONTHS, YEARS, Clock, When, parse_time
 from jaxcredit.errors import InputError
+from jaxcredit.markets.credit_table import QUOTE_CELLS
+from jaxcredit.markets.currencies import DISCOUNT_FACTOR
+from jaxcredit.markets.dynamics_cells import MEAN_REVERSION, VOLATILITY
+from jaxcredit.markets.factor_table import FACTOR_COLUMNS
+from jaxcredit.markets.issuers import CORRELATION, Family
+from jaxcredit.markets.market import Market
+from jaxcredit.markets.rated import rated_currencies
+from jaxcredit.markets.rated_models import RatedModels
+from jaxcredit.markets.recovery_cells import RECOVERY
 from jaxcredit.models.law import MultiFactor
-from jaxcredit.portfolio.credit_table import QUOTE_CELLS
-from jaxcredit.portfolio.currencies import DISCOUNT_FACTOR
-from jaxcredit.portfolio.dynamics_cells import MEAN_REVERSION, VOLATILITY
-from jaxcredit.portfolio.factor_table import FACTOR_COLUMNS
-from jaxcredit.portfolio.issuers import CORRELATION, Family
-from jaxcredit.portfolio.market import Market
-from jaxcredit.portfolio.rated import rated_currencies
-from jaxcredit.portfolio.rated_models import RatedModels
-from jaxcredit.portfolio.recovery_cells import RECOVERY
 from jaxcredit.risk.labels import Labels, flatten, labels
 from jaxcredit.risk.rated_labels import rated_labels
 from jaxcredit.tables.cells import RATE, SPREAD, Choice, Moment

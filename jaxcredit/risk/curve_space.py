@@ -16,9 +16,9 @@ from jaxtyping import Array, Float
 from jaxcredit.curves.risky import IssuerCurves
 from jaxcredit.engines.settings import Settings
 from jaxcredit.engines.single import curves_by
-from jaxcredit.portfolio.inputs import Contracts, Parameters, build_model
-from jaxcredit.portfolio.runner import Kernel
+from jaxcredit.markets.inputs import Contracts, Parameters, build_model
 from jaxcredit.risk.labels import unflatten
+from jaxcredit.running.runner import Kernel
 
 Vector = Float[Array, " size"]
 _FIELDS = ("rate", "hazard", "intensity", "loss", "recovery")

@@ -9,8 +9,8 @@ from jaxcredit.claims.leg import Leg
 from jaxcredit.dates.days import Floats
 from jaxcredit.engines.routes import Route
 from jaxcredit.engines.settings import Settings
+from jaxcredit.markets.issuers import Family
 from jaxcredit.portfolio.book import Batch, Book
-from jaxcredit.portfolio.issuers import Family
 from jaxcredit.portfolio.pricing import Work, job_values, jobs_of
 
 

@@ -21,9 +21,9 @@ from jaxcredit.lattice.rollback import Precision
 from jaxcredit.models.model import Factors
 from jaxcredit.portfolio.book import Batch
 from jaxcredit.portfolio.pricing import Jobs, Work, shared_lattices
-from jaxcredit.portfolio.runner import Gather, Kernel, take
 from jaxcredit.risk.curve_space import JACOBIANS, TANGENTS, Vector, as_vector, from_vector
 from jaxcredit.risk.labels import flatten, input_leaves, unflatten
+from jaxcredit.running.runner import Gather, Kernel, take
 from jaxcredit.tables.grouping import groups
 
 _FEW = 2  # inputs; up to this many, forward mode is cheaper than the adjoint

@@ -7,14 +7,14 @@ import jax
 import numpy as np
 
 from jaxcredit.curves.credit_quotes import BOND_PRICE
+from jaxcredit.markets.factor_table import FACTOR_COLUMNS
+from jaxcredit.markets.inputs import Parameters
+from jaxcredit.markets.issuers import Family
+from jaxcredit.markets.market import Market
 from jaxcredit.models.dynamics import Dynamics
 from jaxcredit.models.law import MultiFactor
 from jaxcredit.models.model import Factors
 from jaxcredit.numerics.steps import Steps
-from jaxcredit.portfolio.factor_table import FACTOR_COLUMNS
-from jaxcredit.portfolio.inputs import Parameters
-from jaxcredit.portfolio.issuers import Family
-from jaxcredit.portfolio.market import Market
 from jaxcredit.tables.cells import Text
 
 Inputs = TypeVar("Inputs", Parameters, Factors)

@@ -8,16 +8,16 @@ import numpy as np
 
 from jaxcredit.dates.days import Floats
 from jaxcredit.errors import InputError
+from jaxcredit.markets.market import Market
+from jaxcredit.markets.rated import transition_matrix
+from jaxcredit.markets.transition_table import parse_transitions
 from jaxcredit.models.ratings.copula import Names, Scenarios, simulate, tally
 from jaxcredit.models.ratings.tail import Tail
 from jaxcredit.models.ratings.transitions import MAX_YEARS, TransitionMatrix
-from jaxcredit.portfolio.market import Market
 from jaxcredit.portfolio.positions import ASSET_CORRELATION, Positions, parse_positions
-from jaxcredit.portfolio.rated import transition_matrix
-from jaxcredit.portfolio.runner import Progress
-from jaxcredit.portfolio.transition_table import parse_transitions
 from jaxcredit.risk.loss_result import PortfolioLoss
 from jaxcredit.risk.tail import parse_confidence
+from jaxcredit.running.runner import Progress
 from jaxcredit.tables.cells import Number, Text
 from jaxcredit.tables.table import READ_ERROR, Table
 

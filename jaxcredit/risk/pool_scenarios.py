@@ -11,9 +11,9 @@ from jaxcredit.portfolio import pooled
 from jaxcredit.portfolio.book import Book
 from jaxcredit.portfolio.pooled import AT_ONCE, Part, leg_values
 from jaxcredit.portfolio.results import NO_FINITE_VALUE
-from jaxcredit.portfolio.runner import Progress
 from jaxcredit.risk.shifted import shifted_blocks
 from jaxcredit.risk.shifts import Shifts
+from jaxcredit.running.runner import Progress
 from jaxcredit.tables.grouping import Rows, matches
 
 _TRADES = 2**20  # scenarios times trades, in one block

@@ -18,13 +18,13 @@ from jaxcredit.portfolio.book import Book
 from jaxcredit.portfolio.pooled import AT_ONCE, Part, by_family, everywhere, leg_values
 from jaxcredit.portfolio.pricing import Work
 from jaxcredit.portfolio.results import NO_FINITE_VALUE
-from jaxcredit.portfolio.runner import Gather, Kernel, Progress, run
 from jaxcredit.risk.curve_space import Vector, as_vector, from_vector, two_derivatives
 from jaxcredit.risk.first_order import _by_inputs
 from jaxcredit.risk.labels import BASIS_POINT, Labels, labels
 from jaxcredit.risk.rows import Label, RiskRows
 from jaxcredit.risk.second_order import quote_move
 from jaxcredit.risk.theta import _aged, _next_day
+from jaxcredit.running.runner import Gather, Kernel, Progress, run
 from jaxcredit.tables.grouping import Rows, distinct_rows, groups, matches
 
 _INPUTS = {"rate", "credit", "recovery"}

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from jaxcredit.portfolio.rated_models import Inputs, RatedModels, flat
+from jaxcredit.markets.rated_models import Inputs, RatedModels, flat
 from jaxcredit.risk.labels import BASIS_POINT, POINT, Labels, labels
 
 

@@ -6,13 +6,13 @@ import numpy as np
 
 from jaxcredit.dates.days import Floats
 from jaxcredit.engines.settings import Settings
+from jaxcredit.markets.rated_models import flat, unflat
 from jaxcredit.portfolio.book import Book
-from jaxcredit.portfolio.rated_models import flat, unflat
 from jaxcredit.portfolio.rated_pricing import Notes, rated_notes
-from jaxcredit.portfolio.runner import Progress
 from jaxcredit.risk.pool_scenarios import Revalued
 from jaxcredit.risk.shifted import _in_range
 from jaxcredit.risk.shifts import Shifts
+from jaxcredit.running.runner import Progress
 
 _SCENARIOS, _PAIRS = 1024, 2**16  # in one block: scenarios, and scenarios times trades
 

@@ -10,15 +10,15 @@ from jaxcredit.dates.days import YEAR, Floats
 from jaxcredit.engines.rated import CURVE, part_value
 from jaxcredit.engines.settings import Settings
 from jaxcredit.errors import InputError
+from jaxcredit.markets.rated_models import Inputs, RatedModels, flat, inputs_of, with_inputs
 from jaxcredit.models.ratings.curves import RatingModel
 from jaxcredit.portfolio.book import Book
-from jaxcredit.portfolio.rated_models import Inputs, RatedModels, flat, inputs_of, with_inputs
 from jaxcredit.portfolio.rated_pricing import Notes, rated_notes
-from jaxcredit.portfolio.runner import Gather, Kernel, Progress, run, take
 from jaxcredit.risk.labels import BASIS_POINT
 from jaxcredit.risk.rated_labels import rated_labels
 from jaxcredit.risk.rows import RiskRows
 from jaxcredit.risk.theta import _next_day
+from jaxcredit.running.runner import Gather, Kernel, Progress, run, take
 from jaxcredit.tables.grouping import distinct_rows, matches
 
 _NEGLIGIBLE = 1e-10  # per unit notional and unit quote

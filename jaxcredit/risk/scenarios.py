@@ -12,20 +12,20 @@ from jaxcredit.engines.settings import Engine, Settings
 from jaxcredit.errors import InputError
 from jaxcredit.lattice.grid import Scheme
 from jaxcredit.lattice.rollback import Precision
+from jaxcredit.markets.market import Market
+from jaxcredit.markets.models import Models
 from jaxcredit.portfolio.book import Batch, Book
 from jaxcredit.portfolio.cluster import Scheduler, running
-from jaxcredit.portfolio.devices import DeviceChoice
-from jaxcredit.portfolio.market import Market
-from jaxcredit.portfolio.models import Models
 from jaxcredit.portfolio.pricing import Work, job_values, jobs_of, route_batch
 from jaxcredit.portfolio.results import NO_FINITE_VALUE, text_column
-from jaxcredit.portfolio.runner import Progress
 from jaxcredit.portfolio.tasks import Task
 from jaxcredit.portfolio.whole import Whole
 from jaxcredit.risk.pool_scenarios import held_pools, revalue_pools
 from jaxcredit.risk.rated_scenarios import held_notes, revalue_notes
 from jaxcredit.risk.shifted import Shifted, shifted_blocks
 from jaxcredit.risk.shifts import Shifts, parse_shifts
+from jaxcredit.running.devices import DeviceChoice
+from jaxcredit.running.runner import Progress
 from jaxcredit.tables.grouping import Rows, matches
 
 if TYPE_CHECKING:

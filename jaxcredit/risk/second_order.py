@@ -17,7 +17,6 @@ from jaxcredit.engines.routes import Route
 from jaxcredit.models.model import Factors
 from jaxcredit.portfolio.book import Batch
 from jaxcredit.portfolio.pricing import Jobs, Work, shared_lattices
-from jaxcredit.portfolio.runner import Gather, Kernel
 from jaxcredit.risk.curve_space import (
     PATHS,
     as_vector,
@@ -26,6 +25,7 @@ from jaxcredit.risk.curve_space import (
     two_derivatives,
 )
 from jaxcredit.risk.labels import BASIS_POINT, Labels, flatten
+from jaxcredit.running.runner import Gather, Kernel
 
 Path = Float[Array, "2 size"]  # the first two derivatives of the curves along the move
 Move = Callable[

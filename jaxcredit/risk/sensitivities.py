@@ -11,13 +11,11 @@ from jaxcredit.engines.settings import Engine, Settings
 from jaxcredit.errors import InputError
 from jaxcredit.lattice.grid import Scheme
 from jaxcredit.lattice.rollback import Precision
+from jaxcredit.markets.market import Market
 from jaxcredit.portfolio.book import Batch, Book
 from jaxcredit.portfolio.cluster import Scheduler, running
-from jaxcredit.portfolio.devices import DeviceChoice
-from jaxcredit.portfolio.market import Market
 from jaxcredit.portfolio.pricing import Work, job_values, jobs_of, route_batch
 from jaxcredit.portfolio.results import NO_FINITE_VALUE
-from jaxcredit.portfolio.runner import Progress
 from jaxcredit.portfolio.tasks import Task
 from jaxcredit.portfolio.whole import Whole
 from jaxcredit.risk import second_order
@@ -29,6 +27,8 @@ from jaxcredit.risk.rated_sensitivities import add_rated
 from jaxcredit.risk.rows import RiskRows
 from jaxcredit.risk.theta import theta
 from jaxcredit.risk.yields import bond_measures
+from jaxcredit.running.devices import DeviceChoice
+from jaxcredit.running.runner import Progress
 from jaxcredit.tables.cells import suggestion
 
 if TYPE_CHECKING:

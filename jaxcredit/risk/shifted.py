@@ -8,13 +8,13 @@ import jax
 import numpy as np
 
 from jaxcredit.dates.days import Floats
-from jaxcredit.portfolio.currencies import TOLERANCE
-from jaxcredit.portfolio.issuers import Family
-from jaxcredit.portfolio.market import Market
-from jaxcredit.portfolio.models import Models
-from jaxcredit.portfolio.runner import take
+from jaxcredit.markets.currencies import TOLERANCE
+from jaxcredit.markets.issuers import Family
+from jaxcredit.markets.market import Market
+from jaxcredit.markets.models import Models
 from jaxcredit.risk.labels import flatten, unflatten
 from jaxcredit.risk.shifts import Shifts
+from jaxcredit.running.runner import take
 from jaxcredit.tables.grouping import Rows
 
 _PAIRS = 1024  # whose models are in memory at once

@@ -7,7 +7,7 @@ import numpy as np
 from jaxcredit.dates.days import Floats, to_date
 from jaxcredit.dates.when import DATE
 from jaxcredit.errors import InputError
-from jaxcredit.portfolio.market import Market
+from jaxcredit.markets.market import Market
 from jaxcredit.risk.catalogue import QUOTES, Catalogue, catalogue
 from jaxcredit.risk.targets import Targets, find_targets
 from jaxcredit.tables.cells import Choice, Moment, Number, Text

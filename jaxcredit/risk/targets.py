@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from jaxcredit.dates.days import to_day
-from jaxcredit.portfolio.market import Market
-from jaxcredit.portfolio.rated import rated_currencies
+from jaxcredit.markets.market import Market
+from jaxcredit.markets.rated import rated_currencies
 from jaxcredit.risk.catalogue import PARALLEL, tenor_keys
 from jaxcredit.risk.labels import ALL_INPUTS
 from jaxcredit.risk.rated_labels import curve_name

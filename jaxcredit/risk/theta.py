@@ -14,9 +14,9 @@ from jaxcredit.claims.padding import is_part
 from jaxcredit.dates.days import YEAR, Floats
 from jaxcredit.engines.routes import Route
 from jaxcredit.engines.settings import Settings
+from jaxcredit.markets.market import Market
 from jaxcredit.numerics.steps import FOREVER
 from jaxcredit.portfolio.book import Batch, Book
-from jaxcredit.portfolio.market import Market
 from jaxcredit.portfolio.pricing import Jobs, Work, job_values, jobs_of
 
 _NEXT_DAY: WeakKeyDictionary[Market, Market] = WeakKeyDictionary()

@@ -15,13 +15,13 @@ from jaxcredit.engines.grids import plan_grids
 from jaxcredit.engines.routes import Route
 from jaxcredit.engines.settings import Settings
 from jaxcredit.lattice.grid import Scheme
+from jaxcredit.markets.issuers import Family
 from jaxcredit.models.model import Factors
 from jaxcredit.numerics.roots import newton
 from jaxcredit.numerics.steps import Steps
 from jaxcredit.portfolio.book import Batch, Book
-from jaxcredit.portfolio.issuers import Family
 from jaxcredit.portfolio.pricing import Jobs, jobs_of
-from jaxcredit.portfolio.runner import Gather, Kernel, run, take
+from jaxcredit.running.runner import Gather, Kernel, run, take
 
 
 def _implied(value: Callable[[Array], Array], price: Array, start: ArrayLike) -> Array:

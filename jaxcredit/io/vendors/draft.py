@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 from jaxcredit.dates.when import Time
 from jaxcredit.io.vendors.records import Curve, Quote, tenor_text
-from jaxcredit.portfolio.credit_table import CREDIT_COLUMNS
-from jaxcredit.portfolio.currencies import RATE_COLUMNS
+from jaxcredit.markets.credit_table import CREDIT_COLUMNS
+from jaxcredit.markets.currencies import RATE_COLUMNS
 from jaxcredit.tables.cells import UNITS, Moment, Number, Text
 from jaxcredit.tables.table import Table
 

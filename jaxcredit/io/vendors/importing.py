@@ -28,7 +28,7 @@ from jaxcredit.io.vendors.options import (
 from jaxcredit.io.vendors.records import Curve, Report, listed
 from jaxcredit.io.vendors.source import Source
 from jaxcredit.io.vendors.swaptions import SWAPTIONS_FILE, Swaptions, struck
-from jaxcredit.portfolio.market import Market
+from jaxcredit.markets.market import Market
 
 
 class Layout(Protocol):

@@ -12,8 +12,8 @@ from jaxcredit.io.vendors.ore_lines import Line, collect
 from jaxcredit.io.vendors.ore_rates import RATE_KINDS, rate_curves
 from jaxcredit.io.vendors.records import Curve, Quote, listed
 from jaxcredit.io.vendors.source import Source
-from jaxcredit.portfolio.credit_table import QUOTE_CELLS
-from jaxcredit.portfolio.recovery_cells import RECOVERY
+from jaxcredit.markets.credit_table import QUOTE_CELLS
+from jaxcredit.markets.recovery_cells import RECOVERY
 
 NAME = "ORE market data"
 _LINE = re.compile(r"(\d[\w\-/.]*)[\s,;]+([A-Za-z_]+/[A-Za-z_]+/[^\s,;]+)[\s,;]*(.*?)[\s,;]*")

@@ -8,7 +8,7 @@ from jaxcredit.errors import InputError
 from jaxcredit.io.vendors.columns import Quoted
 from jaxcredit.io.vendors.records import Curve
 from jaxcredit.io.vendors.source import Source
-from jaxcredit.portfolio.recovery_cells import RECOVERY
+from jaxcredit.markets.recovery_cells import RECOVERY
 from jaxcredit.tables.cells import SPREAD, squash
 from jaxcredit.tables.grouping import Rows
 

@@ -13,8 +13,8 @@ from jaxcredit.dates.days import add_months, to_date
 from jaxcredit.dates.when import MONTHS, Time
 from jaxcredit.io.vendors.draft import Draft, Rows
 from jaxcredit.io.vendors.records import Curve, Quote, Report, tenor_text
+from jaxcredit.markets.market import Market
 from jaxcredit.portfolio.book import Book
-from jaxcredit.portfolio.market import Market
 
 if TYPE_CHECKING:
     import pandas as pd

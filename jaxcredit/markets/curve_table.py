@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from jaxcredit.dates.days import YEAR, Floats
-from jaxcredit.portfolio.currencies import Currency
-from jaxcredit.portfolio.issuers import Issuer
-from jaxcredit.portfolio.models import Models
-from jaxcredit.portfolio.runner import Progress
+from jaxcredit.markets.currencies import Currency
+from jaxcredit.markets.issuers import Issuer
+from jaxcredit.markets.models import Models
+from jaxcredit.running.runner import Progress
 from jaxcredit.tables.cells import Text
 from jaxcredit.tables.grouping import Rows
 from jaxcredit.tables.table import Table

@@ -4,10 +4,10 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from jaxcredit.markets.credit_table import CREDIT_COLUMNS, parse_credit
+from jaxcredit.markets.currencies import Currency, CurrencyCode
+from jaxcredit.markets.issuers import Family, Issuer, family_of
 from jaxcredit.numerics.steps import Steps
-from jaxcredit.portfolio.credit_table import CREDIT_COLUMNS, parse_credit
-from jaxcredit.portfolio.currencies import Currency, CurrencyCode
-from jaxcredit.portfolio.issuers import Family, Issuer, family_of
 from jaxcredit.tables.cells import suggestion
 from jaxcredit.tables.grouping import Rows, distinct_rows
 from jaxcredit.tables.table import Parsed, Table

@@ -18,10 +18,10 @@ from jaxcredit.curves.rate_quotes import (
 from jaxcredit.dates.days import Floats
 from jaxcredit.dates.when import Time
 from jaxcredit.errors import InputError
+from jaxcredit.markets.dynamics_cells import parse_dynamics
 from jaxcredit.models.dynamics import Dynamics
 from jaxcredit.numerics.steps import Steps
-from jaxcredit.portfolio.dynamics_cells import parse_dynamics
-from jaxcredit.portfolio.runner import Gather, Kernel, run, take
+from jaxcredit.running.runner import Gather, Kernel, run, take
 from jaxcredit.tables.cells import (
     DAY_COUNT,
     RATE,

@@ -11,12 +11,12 @@ from jaxcredit.dates.days import Floats, to_day
 from jaxcredit.dates.when import YEARS, Clock
 from jaxcredit.engines.rated import not_rated, rating_numbers
 from jaxcredit.errors import InputError
+from jaxcredit.markets.currencies import Currency, CurrencyCode, report_repeats
+from jaxcredit.markets.dynamics_cells import MEAN_REVERSION, VOLATILITY
+from jaxcredit.markets.issuers import CORRELATION
+from jaxcredit.markets.market import Market
+from jaxcredit.markets.transition_table import parse_transitions
 from jaxcredit.models.ratings.transitions import TransitionMatrix
-from jaxcredit.portfolio.currencies import Currency, CurrencyCode, report_repeats
-from jaxcredit.portfolio.dynamics_cells import MEAN_REVERSION, VOLATILITY
-from jaxcredit.portfolio.issuers import CORRELATION
-from jaxcredit.portfolio.market import Market
-from jaxcredit.portfolio.transition_table import parse_transitions
 from jaxcredit.tables.cells import SPREAD, Choice, Moment, Text, suggestion
 from jaxcredit.tables.grouping import Rows
 from jaxcredit.tables.table import Table

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from jaxcredit.errors import InputError
+from jaxcredit.markets.rating_names import best_first, rating_key
 from jaxcredit.models.ratings.transitions import (
     DEFAULT,
     MAX_RATINGS,
@@ -14,7 +15,6 @@ from jaxcredit.models.ratings.transitions import (
     ROUNDING,
     TransitionMatrix,
 )
-from jaxcredit.portfolio.rating_names import best_first, rating_key
 from jaxcredit.tables.cells import Number, Text, suggestion
 from jaxcredit.tables.table import READ_ERROR, Table
 

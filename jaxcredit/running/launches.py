@@ -15,7 +15,7 @@ from jax.experimental import serialize_executable
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from jaxcredit.numerics.fusion import compiler_options
-from jaxcredit.portfolio import cache
+from jaxcredit.running import cache
 
 _SETTINGS = (
     "jax_disable_most_optimizations",

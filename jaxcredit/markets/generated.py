@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxcredit.portfolio.market import Market
+from jaxcredit.markets.market import Market
 
 TODAY = datetime.date(2025, 3, 12)
 RATE = 0.04

@@ -6,10 +6,10 @@ import jax
 import numpy as np
 
 from jaxcredit.errors import InputError
+from jaxcredit.markets.dynamics_cells import FAMILY, MEAN_REVERSION
 from jaxcredit.models.cir import CirFactors
 from jaxcredit.models.gaussian import GaussianFactors
 from jaxcredit.models.law import MultiFactor
-from jaxcredit.portfolio.dynamics_cells import FAMILY, MEAN_REVERSION
 from jaxcredit.tables.cells import Number, Text, suggestion
 from jaxcredit.tables.table import Table
 

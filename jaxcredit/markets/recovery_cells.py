@@ -7,9 +7,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from jaxcredit.markets.dynamics_cells import schedule_steps
 from jaxcredit.models.recovery_laws import BetaRecovery, DiscreteRecovery, RecoveryLaw, as_recovery
 from jaxcredit.numerics.steps import Steps
-from jaxcredit.portfolio.dynamics_cells import schedule_steps
 from jaxcredit.tables.cells import Number, Schedule
 from jaxcredit.tables.table import Table
 

@@ -11,13 +11,13 @@ from jaxcredit.curves.term_structures import DiscountCurve, HazardCurve, as_floa
 from jaxcredit.dates.days import Floats
 from jaxcredit.dates.when import MAX_YEARS
 from jaxcredit.errors import InputError
+from jaxcredit.markets.currencies import DISCOUNT, TOLERANCE
+from jaxcredit.markets.market import Market
+from jaxcredit.markets.rated import rated_currencies, rating_curves, transition_matrix
 from jaxcredit.models.dynamics import Normal
 from jaxcredit.models.ratings.curves import NOT_NORMAL, RatingModel
 from jaxcredit.numerics.steps import Steps
-from jaxcredit.portfolio.currencies import DISCOUNT, TOLERANCE
-from jaxcredit.portfolio.market import Market
-from jaxcredit.portfolio.rated import rated_currencies, rating_curves, transition_matrix
-from jaxcredit.portfolio.runner import Gather, run, take
+from jaxcredit.running.runner import Gather, run, take
 from jaxcredit.tables.cells import Frequency
 
 

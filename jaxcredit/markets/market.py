@@ -12,15 +12,15 @@ import numpy as np
 from jaxcredit.dates.days import to_date, to_day
 from jaxcredit.dates.when import DATE, parse_time
 from jaxcredit.errors import InputError
+from jaxcredit.markets.credit_table import CREDIT_COLUMNS
+from jaxcredit.markets.currencies import RATE_COLUMNS, parse_currencies
+from jaxcredit.markets.curve_table import curve_table
+from jaxcredit.markets.indices import INDEX_COLUMNS, parse_indices
+from jaxcredit.markets.issuers import parse_issuers
+from jaxcredit.markets.models import Models
+from jaxcredit.markets.riskless import riskless_issuers
 from jaxcredit.models.model import Model
-from jaxcredit.portfolio.credit_table import CREDIT_COLUMNS
-from jaxcredit.portfolio.currencies import RATE_COLUMNS, parse_currencies
-from jaxcredit.portfolio.curve_table import curve_table
-from jaxcredit.portfolio.indices import INDEX_COLUMNS, parse_indices
-from jaxcredit.portfolio.issuers import parse_issuers
-from jaxcredit.portfolio.models import Models
-from jaxcredit.portfolio.riskless import riskless_issuers
-from jaxcredit.portfolio.runner import Progress, take
+from jaxcredit.running.runner import Progress, take
 from jaxcredit.tables.cells import suggestion
 from jaxcredit.tables.table import Table
 

@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from jaxcredit.portfolio import launches
-from jaxcredit.portfolio.devices import Hardware, hardware
-from jaxcredit.portfolio.launches import Kernel
+from jaxcredit.running import launches
+from jaxcredit.running.devices import Hardware, hardware
+from jaxcredit.running.launches import Kernel
 
 __all__ = ["Gather", "Kernel", "Progress", "run", "take"]
 

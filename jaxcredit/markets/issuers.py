@@ -13,16 +13,16 @@ from jaxcredit.claims.padding import bucket
 from jaxcredit.curves.credit_quotes import BOND_PRICE, HAZARD, ZERO_SPREAD
 from jaxcredit.curves.risky import RECOVERY_MODELS
 from jaxcredit.errors import InputError
+from jaxcredit.markets.credit_table import CreditRows, credit_contracts, parse_credit
+from jaxcredit.markets.currencies import Currency, CurrencyCode, report_excess, report_repeats
+from jaxcredit.markets.dynamics_cells import parse_dynamics, stack_steps
+from jaxcredit.markets.factor_table import parse_factors
+from jaxcredit.markets.inputs import Contracts, Parameters
+from jaxcredit.markets.recovery_cells import DEFAULT_RECOVERY, RECOVERY, parse_recoveries
 from jaxcredit.models.dynamics import Dynamics
 from jaxcredit.models.law import MultiFactor
 from jaxcredit.models.model import Factors, QuotedBy
 from jaxcredit.numerics.steps import Steps
-from jaxcredit.portfolio.credit_table import CreditRows, credit_contracts, parse_credit
-from jaxcredit.portfolio.currencies import Currency, CurrencyCode, report_excess, report_repeats
-from jaxcredit.portfolio.dynamics_cells import parse_dynamics, stack_steps
-from jaxcredit.portfolio.factor_table import parse_factors
-from jaxcredit.portfolio.inputs import Contracts, Parameters
-from jaxcredit.portfolio.recovery_cells import DEFAULT_RECOVERY, RECOVERY, parse_recoveries
 from jaxcredit.tables.cells import Choice, Number, Text, suggestion
 from jaxcredit.tables.grouping import Rows, groups
 from jaxcredit.tables.table import Table

@@ -9,10 +9,10 @@ import numpy as np
 from jaxcredit.curves.risky import IssuerCurves
 from jaxcredit.engines.settings import Settings
 from jaxcredit.engines.single import curve_options, curves_by
-from jaxcredit.portfolio.currencies import DISCOUNT, TOLERANCE
-from jaxcredit.portfolio.inputs import Built, build_on
-from jaxcredit.portfolio.issuers import Family
-from jaxcredit.portfolio.runner import Gather, Kernel, Progress, run
+from jaxcredit.markets.currencies import DISCOUNT, TOLERANCE
+from jaxcredit.markets.inputs import Built, build_on
+from jaxcredit.markets.issuers import Family
+from jaxcredit.running.runner import Gather, Kernel, Progress, run
 from jaxcredit.tables.grouping import Rows
 from jaxcredit.tables.table import Table
 

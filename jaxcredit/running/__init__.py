@@ -1,0 +1,1 @@
+"""Kernels: compiled, kept on disk, and run over many jobs on every device."""
