@@ -174,12 +174,13 @@ def test_sensitivities_to_volatilities_that_cannot_all_be_met_match_a_refit():
     quotes = pd.DataFrame([swaption(flat_curve(0.01), *point)[0] for point in grid])
     quotes["strike"] += 0.01  # away from the money, the vega depends on the quote
 
-    def fit(move):
+    def fit(move, market):
         moved = quotes.assign(implied_volatility=quotes.implied_volatility + np.array([move, 0, 0]))
-        return jc.calibrate(moved, flat_market(0.01), RATES, tolerance=1e-7)
+        return jc.calibrate(moved, market, RATES, tolerance=1e-7)
 
-    refitted = (fit(1e-5).parameters.value - fit(-1e-5).parameters.value) / 2e-5
-    found = fit(0).quote_sensitivities.query("quote == 0").value
+    result = fit(0, flat_market(0.01))
+    up, down = (fit(move, result.market).parameters.value for move in (1e-5, -1e-5))
+    refitted, found = (up - down) / 2e-5, result.quote_sensitivities.query("quote == 0").value
     assert found.to_numpy() == approx(refitted.to_numpy(), rel=1e-3)
 
 

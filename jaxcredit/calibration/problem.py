@@ -12,12 +12,17 @@ from jaxcredit.dates.days import Floats
 from jaxcredit.errors import InputError
 from jaxcredit.markets.market import Market
 from jaxcredit.portfolio.pricing import price
+from jaxcredit.portfolio.whole import trade_table
 from jaxcredit.risk.sensitivities import sensitivities
 
 if TYPE_CHECKING:
     import pandas as pd
 
 MAX_ENTRIES = 100_000_000  # of the Jacobians of all the groups, each as large as the largest
+
+# A parameter that would move a price by less than this share of notional over its whole range has
+# a derivative made of rounding, which a Gauss-Newton step would divide by.
+_ROUNDING = 1e-12
 
 
 class Derivatives(NamedTuple):
@@ -34,7 +39,8 @@ def derivatives(
     """The derivative of each trade's `pv` by each parameter that it depends on."""
     import pandas as pd
 
-    numbered = trades.assign(id=np.arange(len(trades)))
+    numbered = trades.copy()
+    numbered[trade_table(trades).headers["id"][0]] = np.arange(len(trades))
     risk = sensitivities(numbered, market, factors={one.factor for one in parameters}, **settings)
     wanted = pd.MultiIndex.from_tuples([(one.factor, one.owner, one.tenor) for one in parameters])
     column = wanted.get_indexer(pd.MultiIndex.from_frame(risk[["factor", "name", "tenor"]]))
@@ -107,19 +113,12 @@ class Problem:
                 f"{self.count:,} groups of up to {width:,} parameters and {depth:,} quotes need "
                 f"more than {MAX_ENTRIES:,} derivatives; fit fewer parameters at a time"
             )
-        self.low, self.high = (
-            np.array([*column, edge])[self.slots]
-            for column, edge in (
-                ([p.low for p in parameters], -1),
-                ([p.high for p in parameters], 1),
-            )
-        )
+        self.low = np.array([*(one.low for one in parameters), -1])[self.slots]
+        self.high = np.array([*(one.high for one in parameters), 1])[self.slots]
 
         self.penalty = np.zeros((self.count, *self.slots.shape[1:] * 2))
-        for sign, k in ((-1, before), (1, before + 1)):
-            self.penalty[self.group[k], self.position[before], self.position[k]] = sign * np.sqrt(
-                smoothing
-            )
+        for weight, k in ((-np.sqrt(smoothing), before), (np.sqrt(smoothing), before + 1)):
+            self.penalty[self.group[k], self.position[before], self.position[k]] = weight
 
     def with_settings(self, settings: dict[str, Any] | None = None) -> Self:
         """A copy with the same groups and a market of its own, priced with these settings."""
@@ -140,10 +139,8 @@ class Problem:
         """The residuals of the `active` groups, which are NaN where the market has no price."""
         rows, found = self._quotes(active), np.zeros(len(self.quote_group) + 1)
         if rows.size:
-            pv = price(self.targets.trades.iloc[rows], self.market(values), **self.settings)[
-                "pv"
-            ].to_numpy()
-            found[rows] = (pv - self.targets.price[rows]) * self._scale[rows]
+            prices = price(self.targets.trades.iloc[rows], self.market(values), **self.settings)
+            found[rows] = (prices["pv"].to_numpy() - self.targets.price[rows]) * self._scale[rows]
         return np.concatenate(
             [found[self.quote_slots], np.einsum("gpq,gq->gp", self.penalty, values)], axis=1
         )
@@ -154,7 +151,9 @@ class Problem:
         if (rows := self._quotes(active)).size:
             trade, parameter, value = self._derivatives(values, rows)
             place = self.group[parameter], self.quote_position[trade], self.position[parameter]
-            matrix[place] = value * self._scale[trade]
+            effect = np.abs(value) * (self.high - self.low)[place[::2]]
+            is_real = ~(effect < _ROUNDING * self.targets.notional[trade])
+            matrix[place] = np.where(is_real, value, 0.0) * self._scale[trade]
         return np.concatenate([matrix, self.penalty], axis=1)
 
     def _derivatives(self, values: Floats, rows: np.ndarray) -> Derivatives:
