@@ -9,7 +9,7 @@ from scipy.optimize import minimize_scalar
 from scipy.special import ndtr
 
 import jaxcredit as jc
-from benchmarks.timing import use_cores
+from benchmarks.timing import timed, use_cores
 
 RATE, DT, DATES = 0.03, 1 / 252, 253
 
@@ -49,16 +49,6 @@ def peer(equity, debt):
     return minimize_scalar(cost, bounds=(0.01, 2), method="bounded", options={"xatol": 1e-8}).x
 
 
-def cpu_seconds(function, repeats):
-    """The best time, and the result."""
-    best = float("inf")
-    for _ in range(repeats):
-        start = time.process_time()
-        result = function()
-        best = min(best, time.process_time() - start)
-    return best, result
-
-
 def main(firms=1000):
     use_cores(1)
     equity, debt = histories(firms)
@@ -66,9 +56,9 @@ def main(firms=1000):
     def fit():
         return jax.block_until_ready(jc.structural.fit_kmv(equity, debt, RATE, dt=DT))
 
-    loop, expected = cpu_seconds(lambda: list(map(peer, equity, debt[:, 0])), 2)
-    first, _ = cpu_seconds(fit, 1)
-    seconds, found = cpu_seconds(fit, 5)
+    loop, expected = timed(lambda: list(map(peer, equity, debt[:, 0])), 2, time.process_time)
+    first, _ = timed(fit, 1, time.process_time)
+    seconds, found = timed(fit, 5, time.process_time)
     print(f"NumPy loop over {firms:,} firms: {loop:.2f} s")
     print(
         f"jaxcredit: {seconds:.3f} s, {loop / seconds:.1f} times the loop "

@@ -18,13 +18,13 @@ def use_cores(count=1):
         os.execv(sys.executable, [sys.executable, *sys.orig_argv[1:]])
 
 
-def timed(function, repeats=1):
+def timed(function, repeats=1, clock=time.perf_counter):
     """The best time in seconds, and the result."""
     best = float("inf")
     for _ in range(repeats):
-        start = time.perf_counter()
+        start = clock()
         result = function()
-        best = min(best, time.perf_counter() - start)
+        best = min(best, clock() - start)
     return best, result
 
 

@@ -96,6 +96,12 @@ CASES = {
         lambda: market(credit=quotes(issuer="ACME", instrument="par_spread")).model("ACME"),
         1000,
     ),
+    "rating quotes": (
+        lambda: jc.ratings.market_model(
+            market(transitions=matrix().to_frame(), rating_curves=quotes(rating="A"))
+        ),
+        1000,
+    ),
     "basket": (lambda: error(type="basket", issuer=";".join(map(str, range(501)))), 500),
     "scenarios": (
         lambda: jc.scenarios(

@@ -11,6 +11,7 @@ from typer.testing import CliRunner
 
 import jaxcredit as jc
 from jaxcredit.cli.app import app
+from jaxcredit.engines import rated
 from tests.approx import approx
 
 TODAY, RATINGS = datetime.date(2025, 6, 16), ("A", "BBB", "BB")
@@ -260,6 +261,7 @@ def test_a_bad_market_fails_only_the_trades_that_need_it():
         "add transitions.csv": {"transitions": None},
         "add rating_curves.csv": {"rating_curves": None},
         "sum to": {"transitions": matrix.assign(D=0.2)},
+        "has no generator": {"transitions": matrix.assign(A=matrix.BBB, BBB=matrix.A)},
         "no USD quotes for 'BB'": {"rating_curves": curves[:4]},
         "repeats the maturity": {"rating_curves": curves.assign(tenor=2)},
         "has one volatility": {"rating_curves": curves.assign(volatility=curves.quote)},
@@ -267,6 +269,21 @@ def test_a_bad_market_fails_only_the_trades_that_need_it():
     }.items():
         assert cause in jc.price(BOOK[1:2], market_of(**changes)).error.iloc[0]
     assert "cannot price calls" in jc.price(BOOK[1:2], MARKET, engine="curve").error.iloc[0]
+
+
+def test_a_rating_or_a_volatility_may_be_written_in_two_ways():
+    curves = MARKET.rating_curves.assign(
+        rating=["a", "A", "B B B", "BBB", "bb", "BB"], volatility=["0.7%", 0.007] * 3
+    )
+    model = jc.ratings.market_model(market_of(rating_curves=curves))
+    assert model.volatility == approx([0.007] * 3)
+
+
+def test_a_long_note_on_many_ratings_is_refused_before_it_is_simulated():
+    note = jc.RatingLinkedNote(maturity=60, coupon=0.05, calls=100)
+    steps = note._resolve(note._terms(None, "")).facts["steps"]
+    few, many = (rated.plan(type(note), steps, ratings)[2][0] for ratings in (20, 21))
+    assert not few.rows.any() and many.rows.all() and "or 96 with calls" in many.cause
 
 
 def test_a_scenario_that_the_matrix_cannot_carry_fails_alone():

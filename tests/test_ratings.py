@@ -111,6 +111,13 @@ def test_bad_arguments_are_refused_at_once():
         "finite": lambda: build(matrix, flat * np.nan),
         "volatilities": lambda: build(matrix, flat, [1, 2]),
         "none negative": lambda: build(matrix, flat, 0.01, Branches.separate(0.9, 0.9, -0.9)),
+        "forwards must be numeric": lambda: build(matrix, [[0.1, 0.1], [0.1], [0.1]]),
+        "a correlation must be numeric": lambda: build(matrix, flat, 0.01, "high"),
+        "matrix must be a TransitionMatrix": lambda: build(np.eye(3), flat),
+        "discount must be a DiscountCurve": lambda: jc.ratings.RatingModel(0.04, {}, matrix),
+        "spreads of I must be a HazardCurve": lambda: jc.ratings.RatingModel(
+            jc.DiscountCurve.flat(0.04), {"I": 0.01, "J": 0.02}, matrix
+        ),
         "3 steps by 2 ratings": lambda: short.tree().value([1, 2, 3]),
     }.items():
         with pytest.raises(jc.InputError, match=cause):

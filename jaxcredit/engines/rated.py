@@ -1,6 +1,5 @@
 """Notes in the rating model: their payments with no volatility, and their rights on paths."""
 
-from collections.abc import Iterable
 from typing import NamedTuple
 
 import jax
@@ -15,11 +14,13 @@ from jaxcredit.errors import InputError
 from jaxcredit.instruments.base import Instrument, Problem
 from jaxcredit.instruments.rated import Coupons, Rated
 from jaxcredit.instruments.terms import Terms
+from jaxcredit.models.arguments import on_host
 from jaxcredit.models.ratings import recursion
 from jaxcredit.models.ratings.curves import RatingModel, on_grid
+from jaxcredit.models.ratings.names import not_rated, rating_numbers
 from jaxcredit.models.ratings.paths import Estimate, Paths
 from jaxcredit.models.ratings.recursion import Lowest
-from jaxcredit.models.ratings.spreads import MAX_STEPS, simulated_paths, tree_paths
+from jaxcredit.models.ratings.spreads import MAX_NUMBERS, most_steps, simulated_paths, tree_paths
 from jaxcredit.numerics.fusion import call
 
 CURVE, TREE, SIMULATION = METHODS = ("curve", "tree", "simulation")
@@ -43,24 +44,29 @@ def part_value(note: RatedNote, model: RatingModel, method: str) -> Part:
         states = recursion.without_volatility(grid.zeros, grid.migration)
         short, lowest = jnp.einsum("iki->ik", states)[..., None], states.min(axis=2)
         only = Paths(short, jnp.where(jnp.all(lowest > 0), 1.0, jnp.nan)[None], grid.migration, 1)
-        return Part(*only.mean(only._roll_back(coupons, 1.0, None)), lowest)
+        return Part(*only._mean(only._roll_back(coupons, 1.0, None)), lowest)
     paths, lowest = tree_paths(grid) if method == TREE else simulated_paths(grid, SEED, PATHS)
     calls = jnp.where(steps.may_call > 0, steps.calls, jnp.inf)[:, None, None]
     may_put = steps.may_put[:, None] * note.puttable[None] > 0
     puts = jnp.where(may_put, steps.puts[:, None], -jnp.inf)[..., None]
     added = paths._roll_back(coupons, 1.0, (calls, puts)) - paths._roll_back(coupons, 1.0, None)
-    return Part(*paths.mean(added), lowest)
+    return Part(*paths._mean(added), lowest)
 
 
-def plan(kind: type[Instrument], steps: Periodic) -> tuple[np.ndarray, np.ndarray, list[Problem]]:
+def plan(
+    kind: type[Instrument], steps: Periodic, ratings: int
+) -> tuple[np.ndarray, np.ndarray, list[Problem]]:
     """Each contract's number of steps and its place in `METHODS`, and those that have none."""
     count = 1 + np.sum(steps.ends < steps.ends[:, -1:], axis=1)
     method = np.any(steps.may_call + steps.may_put > 0, axis=1) * (1 + (count > TREE_STEPS))
+    most, simulated = most_steps(ratings + 1), MAX_SIMULATED_STEPS
+    while simulated * (ratings + 1) * PATHS > MAX_NUMBERS:
+        simulated //= 2  # which is again one of the padded sizes
     cause = (
-        f"the rating model takes up to {MAX_STEPS} coupon periods, or {MAX_SIMULATED_STEPS} with "
+        f"the rating model takes up to {most} coupon periods, or {simulated} with "
         "calls or puts; use a shorter maturity or a lower frequency"
     )
-    too_long = count > np.where(method > 0, MAX_SIMULATED_STEPS, MAX_STEPS)
+    too_long = count > np.where(method > 0, simulated, most)
     idle = (method == 0) & (not kind._embeds_option)
     never = Problem(idle, "expiry", "the note has no coupon date by then and before its maturity")
     return count, method, [Problem(too_long, "maturity", cause), never]
@@ -71,17 +77,6 @@ def padded_size(count: np.ndarray, method: str) -> np.ndarray:
     if method == TREE:
         return np.full_like(count, TREE_STEPS)
     return bucket(count, 24 if method == CURVE else 12, 2)
-
-
-def rating_numbers(names: Iterable[str], ratings: tuple[str, ...]) -> np.ndarray:
-    """Each name's place among the `ratings`, in any letter case, or -1."""
-    folded = {name.casefold(): k for k, name in enumerate(ratings)}
-    return np.array([folded.get(name.casefold(), -1) for name in names], dtype=int)
-
-
-def not_rated(name: str, ratings: tuple[str, ...]) -> str:
-    """The cause to give for a rating that the matrix lacks."""
-    return f"the transition matrix has no rating {name!r}; use one of {', '.join(ratings)}"
 
 
 def by_rating(terms: Terms, ratings: tuple[str, ...]) -> tuple[Floats, Floats, list[Problem]]:
@@ -126,7 +121,7 @@ def value(instrument: Rated, model: RatingModel) -> Estimate:
     terms = instrument._terms(model.date, "")
     steps = instrument._resolve(terms).facts["steps"]
     coupons, puttable, problems = by_rating(terms, model.ratings)
-    count, method, lengths = plan(type(instrument), steps)
+    count, method, lengths = plan(type(instrument), steps, len(model.ratings))
     for rows, column, cause in problems + lengths:
         if rows.any():
             raise InputError(f"{column}: {cause}")
@@ -134,7 +129,7 @@ def value(instrument: Rated, model: RatingModel) -> Estimate:
     for name in dict.fromkeys((CURVE, METHODS[method[0]])):
         note = RatedNote(steps.resized(int(padded_size(count, name)[0])), coupons, puttable)
         parts.append(call(part_value, jax.tree.map(lambda x: x[0], note), model, static=(name,)))
-        recursion.on_host(
+        on_host(
             lambda lowest, ends, name=name: failure(lowest, ends, model.ratings, name),
             parts[-1].lowest,
             note.steps.ends[0],

@@ -9,13 +9,13 @@ import numpy as np
 from jaxcredit.claims.padding import bucket
 from jaxcredit.dates.days import Floats, to_day
 from jaxcredit.dates.when import YEARS, Clock
-from jaxcredit.engines.rated import not_rated, rating_numbers
 from jaxcredit.errors import InputError
-from jaxcredit.markets.currencies import Currency, CurrencyCode, report_repeats
+from jaxcredit.markets.currencies import Currency, CurrencyCode, report_excess, report_repeats
 from jaxcredit.markets.dynamics_cells import MEAN_REVERSION, VOLATILITY
 from jaxcredit.markets.issuers import CORRELATION
 from jaxcredit.markets.market import Market
 from jaxcredit.markets.transition_table import parse_transitions
+from jaxcredit.models.ratings.names import not_rated, rating_numbers
 from jaxcredit.models.ratings.transitions import TransitionMatrix
 from jaxcredit.tables.cells import SPREAD, Choice, Moment, Text, suggestion
 from jaxcredit.tables.grouping import Rows
@@ -100,6 +100,7 @@ def _parse(market: Market, code: str) -> RatingCurves:
     by_rating = [rows[columns.rating[rows] == k] for k in range(len(ratings))]
     by_rating = [own[np.argsort(columns.maturity[own], kind="stable")] for own in by_rating]
     for own in by_rating:
+        report_excess(table, own)
         report_repeats(table, own, columns.maturity[own])
     volatility = [_shared(table, "volatility", columns, own, "rating") for own in by_rating]
     correlation = _shared(table, "correlation", columns, rows, "currency")
@@ -161,7 +162,8 @@ def _shared(table: Table, column: str, columns: _Columns, rows: Rows, owner: str
     if not filled.size:
         return np.nan
     cause = f"a {owner} has one {column}, and {table.place(filled[0], '')} gives another"
-    table.fail(filled[values[filled] != values[filled[0]]], column, cause)
+    differ = ~np.isclose(values[filled], values[filled[0]], 1e-12, 0)  # 0.7% is not quite 0.007
+    table.fail(filled[differ], column, cause)
     return float(values[filled[0]])
 
 
@@ -186,6 +188,7 @@ def rated_issuers(market: Market, names: np.ndarray) -> tuple[np.ndarray, np.nda
         if issuer.currency and issuer.currency not in faults:
             try:
                 rating_curves(market, issuer.currency)
+                transition_matrix(market).generator()
             except InputError as error:
                 faults[issuer.currency] = str(error)
             faults.setdefault(issuer.currency, "")

@@ -18,7 +18,7 @@ from jaxcredit.models.dynamics import Normal
 from jaxcredit.models.ratings.curves import NOT_NORMAL, RatingModel
 from jaxcredit.numerics.steps import Steps
 from jaxcredit.running.runner import Gather, run, take
-from jaxcredit.tables.cells import Frequency
+from jaxcredit.tables.cells import Frequency, parse_option
 
 
 class Inputs(NamedTuple):
@@ -127,10 +127,7 @@ def repair_curves(
 
     if years is not None and not (isinstance(years, numbers.Real) and 0 < years <= MAX_YEARS):
         raise InputError(f"years: give a number above 0 and up to {MAX_YEARS}, not {years!r}")
-    try:
-        per_year = Frequency().parse(frequency)
-    except ValueError as error:
-        raise InputError(f"frequency: {error}") from None
+    per_year = parse_option("frequency", frequency, Frequency())
     tables = []
     for code in rated_currencies(market) or list(market._currencies):
         models = RatedModels(market, code)

@@ -6,15 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from jaxcredit.dates.when import MAX_YEARS
 from jaxcredit.errors import InputError
-from jaxcredit.markets.rating_names import best_first, rating_key
-from jaxcredit.models.ratings.transitions import (
-    DEFAULT,
-    MAX_RATINGS,
-    MAX_YEARS,
-    ROUNDING,
-    TransitionMatrix,
-)
+from jaxcredit.models.ratings.names import best_first, rating_key
+from jaxcredit.models.ratings.transitions import DEFAULT, MAX_RATINGS, ROUNDING, TransitionMatrix
 from jaxcredit.tables.cells import Number, Text, suggestion
 from jaxcredit.tables.table import READ_ERROR, Table
 
@@ -39,7 +34,7 @@ def parse_transitions(
     Issuers that end not rated are shared among the other outcomes in proportion. `ratings` names
     the rows of a table that has no labels. Any fault raises.
     """
-    _raise_first(table)
+    table.raise_first()
     if not len(table):
         raise InputError(f"{table.source}: there are no rows")
     stacked = list(table.headers)[:3] == ["from_states", "to_states", "periods"]
@@ -52,7 +47,7 @@ def parse_transitions(
     states = [*names, DEFAULT, *([NOT_RATED] if NOT_RATED in columns else [])]
     order = {rating_key(_state(start)): row for row, start in zip(rows, starts, strict=True)}
     cells = [table.parse(columns[state], _Share(0), rows, default=0).values for state in states]
-    _raise_first(table)
+    table.raise_first()
     by_row = dict(zip(rows, np.column_stack(cells), strict=True))
 
     if (row := order.get(rating_key(DEFAULT))) is not None and by_row[row][: len(names)].any():
@@ -72,7 +67,7 @@ def _labelled(table: Table, horizon: float | None) -> Layout:
     rows, years = np.arange(len(table)), 1.0 if horizon is None else horizon
     if "horizon" in table.headers:
         horizons = table.parse("horizon", _Years(), required=True).values
-        _raise_first(table)
+        table.raise_first()
         years = _chosen(table, horizons, horizon)
         rows = np.flatnonzero(np.isclose(horizons, years))
     keys = [key for key in table.headers if key not in ("horizon", READ_ERROR)]
@@ -81,7 +76,7 @@ def _labelled(table: Table, horizon: float | None) -> Layout:
         starts = [str(label) for label in table.frame.index[rows]]
     else:
         starts = list(table.parse(keys.pop(0), Text(), rows, required=True).values)
-        _raise_first(table)
+        table.raise_first()
     columns: dict[str, str] = {}
     for key in keys:
         if columns.setdefault(_state(names[key]), key) != key:
@@ -93,7 +88,7 @@ def _stacked(table: Table, horizon: float | None, ratings: Sequence[str] | None)
     """A row of the shape and the horizons, then a block with no labels for each horizon."""
     keys, first = list(table.headers), np.arange(1)
     shape = [table.parse(key, Number(1, 1000), first, required=True).values[0] for key in keys[:3]]
-    _raise_first(table)
+    table.raise_first()
     count, width, blocks = map(int, shape)
     if width - count not in (1, 2) or len(keys) < max(width, 3 + blocks):
         raise InputError(
@@ -108,7 +103,7 @@ def _stacked(table: Table, horizon: float | None, ratings: Sequence[str] | None)
     horizons = [
         table.parse(key, _Years(), first, required=True).values[0] for key in keys[3:][:blocks]
     ]
-    _raise_first(table)
+    table.raise_first()
     years = _chosen(table, np.array(horizons), horizon)
     if ratings is None:
         ratings = LETTER_GRADES if count == 7 else [str(k + 1) for k in range(count)]
@@ -213,8 +208,3 @@ def _chosen(table: Table, horizons: np.ndarray, wanted: float | None) -> float:
 
 def _state(name: str) -> str:
     return _STATES.get(rating_key(name), name)
-
-
-def _raise_first(table: Table) -> None:
-    if table.errors:
-        raise InputError(table.errors[min(table.errors)])

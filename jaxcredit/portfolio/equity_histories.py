@@ -13,14 +13,14 @@ from jaxcredit.models.structural.frequency import DefaultFrequency
 from jaxcredit.models.structural.kmv import KmvFit, KmvStatus
 from jaxcredit.portfolio.results import error_column
 from jaxcredit.running.runner import Progress
-from jaxcredit.tables.cells import YES_NO, Moment, Number, Text, squash
+from jaxcredit.tables.cells import YES_NO, Moment, Number, Text, parse_option, squash
 from jaxcredit.tables.grouping import Rows
 from jaxcredit.tables.table import Table
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_TERMS = {"debt": Number(0), "rate": Number(-1, 1, absurd=1), "horizon": Number(0, kmv.MAX_HORIZON)}
+_TERMS = {"debt": Number(0), "rate": Number(-1, 1, absurd=1), "horizon": Number(0, MAX_YEARS)}
 HISTORY_NUMBERS = ("equity", *_TERMS)
 _MEASURES = KmvFit._fields[:-2]
 _SHORTEST_BUCKET = 64
@@ -107,10 +107,7 @@ def kmv_table(
 
 
 def _option(name: str, value: float | str | None) -> float:
-    try:
-        number = np.nan if value is None else _TERMS[name].parse(value)
-    except ValueError as error:
-        raise InputError(f"{name}: {error}") from None
+    number = np.nan if value is None else parse_option(name, value, _TERMS[name])
     if name == "horizon" and number == 0:
         raise InputError("horizon: it must be above zero")
     return number
@@ -177,8 +174,7 @@ def _frequency(frame: "pd.DataFrame") -> DefaultFrequency:
     table = Table(frame, "defaults", ("distance_to_default", "defaulted"))
     distances = table.parse("distance_to_default", Number(), required=True).values
     defaulted = table.parse("defaulted", _Outcome(), required=True).values
-    if table.errors:
-        raise InputError(table.errors[min(table.errors)])
+    table.raise_first()
     try:
         return DefaultFrequency.fit(distances, defaulted)
     except InputError as error:

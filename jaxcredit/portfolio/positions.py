@@ -11,9 +11,9 @@ from jaxcredit.errors import InputError
 from jaxcredit.instruments.base import SIDE
 from jaxcredit.markets.currencies import CurrencyCode
 from jaxcredit.markets.market import Market
-from jaxcredit.markets.rated import RatingCurves, not_rated, rating_curves
-from jaxcredit.markets.rating_names import rating_key
+from jaxcredit.markets.rated import RatingCurves, rating_curves
 from jaxcredit.markets.recovery_cells import DEFAULT_RECOVERY, RECOVERY, parse_recoveries
+from jaxcredit.models.ratings.names import not_rated, rating_numbers
 from jaxcredit.tables.cells import RATE, Choice, Frequency, Moment, Number, Text, suggestion
 from jaxcredit.tables.grouping import Rows
 from jaxcredit.tables.table import Table
@@ -53,9 +53,8 @@ def parse_positions(
     table.parse("type", Choice(("bond", "loan")))
     exposure = _exposures(table)
     name, recovery, currency = _described(table, issuer, market, horizon)
-    places = {rating_key(each): k for k, each in enumerate(ratings)}
     distinct, codes = np.unique(name, return_inverse=True)
-    rating = np.array([places.get(rating_key(each), -1) for each in distinct], dtype=int)[codes]
+    rating = rating_numbers(distinct, ratings)[codes]
     unknown = rows[rating < 0]
     table.fail(unknown, "rating", lambda k: not_rated(name[unknown[k]], ratings))
     loading = _loadings(table, correlation)
@@ -181,8 +180,9 @@ def _revalue(
     if not code and len(market._currencies) > 1:
         raise InputError(f"{table.source}: add a column currency, as the market has several")
     curves = rating_curves(market, code or next(iter(market._currencies)))
-    if missing := [name for name in ratings if name not in curves.ratings]:
-        raise InputError(f"the market has no curve for the matrix's rating {missing[0]!r}")
+    if (places := rating_numbers(ratings, curves.ratings)).min() < 0:
+        missing = ratings[places.argmin()]
+        raise InputError(f"the market has no curve for the matrix's rating {missing!r}")
     rows: Rows = np.flatnonzero(table.filled("maturity", np.arange(len(table))))
     maturity = table.parse("maturity", Moment(), rows).values.years(to_day(market.date))
     table.fail(rows[maturity <= 0], "maturity", "it does not mature after the market date")
@@ -196,7 +196,7 @@ def _revalue(
     for start in range(0, terms.shape[1], _BATCH):
         part = slice(start, start + _BATCH)
         legs[..., part] = _forward_legs(curves, terms[0, part], terms[1, part], horizon)
-    face, annuity = legs[:, [curves.ratings.index(name) for name in ratings]][..., codes.ravel()]
+    face, annuity = legs[:, places][..., codes.ravel()]
     values[rows[good]] = (face + coupon[good] * annuity).T
 
 

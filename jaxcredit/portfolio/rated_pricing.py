@@ -91,7 +91,7 @@ def rated_notes(
 def _planned(book: Book, batch: Batch, models: RatedModels, settings: Settings) -> Iterator[Notes]:
     steps, table = batch.facts["steps"], book.table
     coupons, puttable, problems = rated.by_rating(batch.terms, models.curves.ratings)
-    count, method, lengths = rated.plan(batch.kind, steps)
+    count, method, lengths = rated.plan(batch.kind, steps, len(models.curves.ratings))
     for failed, column, cause in problems + lengths:
         table.fail(batch.rows[failed[batch.contract]], column, cause)
     with_rights = batch.rows[method[batch.contract] > 0]

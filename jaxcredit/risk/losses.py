@@ -1,24 +1,25 @@
 """A portfolio's loss from default and rating migration, by simulation under a copula."""
 
 import math
-import numbers
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, get_args
 
 import numpy as np
 
 from jaxcredit.dates.days import Floats
+from jaxcredit.dates.when import MAX_YEARS
 from jaxcredit.errors import InputError
 from jaxcredit.markets.market import Market
 from jaxcredit.markets.rated import transition_matrix
 from jaxcredit.markets.transition_table import parse_transitions
+from jaxcredit.models.arguments import choice, require_kind, whole
 from jaxcredit.models.ratings.copula import Names, Scenarios, simulate, tally
 from jaxcredit.models.ratings.tail import Tail
-from jaxcredit.models.ratings.transitions import MAX_YEARS, TransitionMatrix
+from jaxcredit.models.ratings.transitions import TransitionMatrix
 from jaxcredit.portfolio.positions import ASSET_CORRELATION, Positions, parse_positions
 from jaxcredit.risk.loss_result import PortfolioLoss
 from jaxcredit.risk.tail import parse_confidence
 from jaxcredit.running.runner import Progress
-from jaxcredit.tables.cells import Number, Text
+from jaxcredit.tables.cells import Number, Text, parse_option
 from jaxcredit.tables.table import READ_ERROR, Table
 
 if TYPE_CHECKING:
@@ -62,11 +63,11 @@ def portfolio_loss(
     A bad row is left out, with its cause in the result's `positions["error"]`.
     """
     level = parse_confidence(confidence)
-    horizon = _number("horizon", horizon, Number(1e-4, MAX_YEARS))
+    horizon = parse_option("horizon", horizon, Number(1e-4, MAX_YEARS))
     if correlation is not None:
-        correlation = _number("correlation", correlation, ASSET_CORRELATION)
+        correlation = parse_option("correlation", correlation, ASSET_CORRELATION)
     freedom = _freedom(copula, degrees_of_freedom)
-    count, seed = _count(scenarios, level), _whole("seed", seed, 2**32 - 1)
+    count, seed = _count(scenarios, level), whole("seed", seed, 0, 2**32 - 1)
     matrix = _matrix(transitions, market)
     chances = _chances(matrix, horizon)
     table = Table(positions, "positions", ["issuer"])
@@ -119,21 +120,8 @@ def portfolio_loss(
     )
 
 
-def _number(name: str, value: Any, cell: Number) -> float:
-    try:
-        return cell.parse(value)
-    except ValueError as error:
-        raise InputError(f"{name}: {error}") from None
-
-
-def _whole(name: str, value: Any, most: int) -> int:
-    if not isinstance(value, numbers.Real) or not 0 <= float(value) <= most or value % 1:
-        raise InputError(f"{name}: {value!r} is not a whole number from 0 to {most:,}")
-    return int(float(value))
-
-
 def _count(scenarios: Any, level: float) -> int:
-    count = _whole("scenarios", scenarios, MAX_SCENARIOS)
+    count = whole("scenarios", scenarios, 0, MAX_SCENARIOS)
     if count < (least := math.ceil(round(_LEAST_TAIL / min(level, 1 - level), 3))):
         raise InputError(
             f"scenarios: {count:,} leave fewer than {_LEAST_TAIL} beyond the {100 * level:.10g}% "
@@ -143,16 +131,15 @@ def _count(scenarios: Any, level: float) -> int:
 
 
 def _freedom(copula: str, given: Any) -> float | None:
-    if copula not in ("gaussian", "t"):
-        raise InputError(f"copula: {copula!r} is not known; use gaussian or t")
+    choice("copula", copula, get_args(Copula))
     if (copula == "t") != (given is not None):
         raise InputError("the t copula needs degrees of freedom, and no other takes them")
-    return None if given is None else _number("degrees of freedom", given, Number(1, 1e6))
+    return None if given is None else parse_option("degrees of freedom", given, Number(1, 1e6))
 
 
 def _matrix(transitions: Any, market: Any) -> TransitionMatrix:
-    if market is not None and not isinstance(market, Market):
-        raise InputError(f"market: expected a Market, not {type(market).__name__}")
+    if market is not None:
+        require_kind("market", market, Market)
     if isinstance(transitions, Market):
         raise InputError("transitions: this is a market; pass it as market=")
     if isinstance(transitions, TransitionMatrix):

@@ -36,6 +36,14 @@ class Cell(Protocol):
         """Parsed values as something that an array of rows can index. `None` is an empty cell."""
 
 
+def parse_option(name: str, value: Any, cell: Cell) -> Any:
+    """An argument that is written as a cell would be. Raises `InputError` with its name."""
+    try:
+        return cell.parse(value)
+    except ValueError as error:
+        raise InputError(f"{name}: {error}") from None
+
+
 def suggestion(word: str, known: Iterable[str]) -> str:
     """The end of a message about an unknown word: the nearest known one, or a few of them."""
     known = list(known)

@@ -84,6 +84,11 @@ class Table:
             )
         self.good[rows] = False
 
+    def raise_first(self) -> None:
+        """Raise `InputError` for the earliest row that has failed, where no row can be left out."""
+        if self.errors:
+            raise InputError(self.errors[min(self.errors)])
+
     def cells(self, column: str, rows: Rows | None = None) -> "pd.Series":
         """A column as it was given."""
         series = self.frame[self.headers[column][0]]

@@ -9,10 +9,11 @@ from jaxtyping import Array, ArrayLike
 
 from jaxcredit.curves.term_structures import DiscountCurve, HazardCurve
 from jaxcredit.errors import InputError
+from jaxcredit.models.arguments import choice, finite, is_traced, require, whole
 from jaxcredit.models.binomial.induction import LINKS, RULES, Cause, Terms, induct
 from jaxcredit.models.binomial.tree import Tree
 from jaxcredit.models.closed_forms import ZeroCurve, as_curve
-from jaxcredit.models.even_grids import count, floats, is_traced, require, years
+from jaxcredit.models.even_grids import years
 from jaxcredit.models.recovery_laws import RecoveryLaw, as_recovery
 from jaxcredit.numerics.fusion import call
 from jaxcredit.numerics.steps import Steps
@@ -41,15 +42,15 @@ def fit(
 
     Curves that have no such tree raise `InputError`, or give a tree of NaN if they are traced.
     """
-    steps = count(steps, "steps", 1, MOST_STEPS)
-    dt = years(horizon, "horizon") / steps
+    steps = whole("steps", steps, 1, MOST_STEPS)
+    dt = years("horizon", horizon) / steps
     terms = Terms(
         dt,
-        _number(rate_volatility, "rate_volatility", 0, 5),
-        _number(hazard_volatility, "hazard_volatility", 0, 5),
-        _number(correlation, "correlation", -1, 1),
-        _place(link, "link", LINKS),
-        _place(recovery_rule, "recovery_rule", RULES),
+        _number("rate_volatility", rate_volatility, 0, 5),
+        _number("hazard_volatility", hazard_volatility, 0, 5),
+        _number("correlation", correlation, -1, 1),
+        choice("link", link, LINKS),
+        choice("recovery_rule", recovery_rule, RULES),
         not isinstance(risky, HazardCurve),
     )
     if not (isinstance(discount, DiscountCurve) or callable(discount)):
@@ -72,18 +73,12 @@ def fit(
     return Tree(rates, hazards, *prices, dt)
 
 
-def _number(value: ArrayLike, name: str, low: float, high: float) -> Array:
-    found = floats(value, name)
+def _number(name: str, value: ArrayLike, low: float, high: float) -> Array:
+    found = finite(name, value)
     if found.ndim:
         raise InputError(f"{name} must be one number: use jax.vmap for many trees")
-    require(found, lambda x: (x >= low) & (x <= high), name, f"a decimal from {low} to {high}")
+    require(name, found, lambda x: (x >= low) & (x <= high), f"a decimal from {low} to {high}")
     return found
-
-
-def _place(choice: str, name: str, choices: tuple[str, ...]) -> int:
-    if choice not in choices:
-        raise InputError(f"{name} must be one of {', '.join(choices)}, not {choice!r}")
-    return choices.index(choice)
 
 
 def _zeros(discount: Any, risky: Any, t: Array) -> tuple[Array, Array]:
@@ -96,13 +91,13 @@ def _zeros(discount: Any, risky: Any, t: Array) -> tuple[Array, Array]:
 def _by_step(recovery: Any, middles: np.ndarray) -> Array:
     if isinstance(recovery, Mapping | Steps | RecoveryLaw):
         recovery = call(Steps.__call__, as_recovery(recovery), middles)
-    found = floats(recovery, "recovery")
+    found = finite("recovery", recovery)
     if found.shape not in ((), middles.shape):
         raise InputError(
             f"recovery must be a number, {{year: value}} or one value for each of the "
             f"{middles.size} steps: its shape is {found.shape}"
         )
-    require(found, lambda x: (x >= 0) & (x < 1), "recovery", "at least 0 and below 1")
+    require("recovery", found, lambda x: (x >= 0) & (x < 1), "at least 0 and below 1")
     return (jnp if is_traced(found) else np).broadcast_to(found, middles.shape)
 
 

@@ -11,7 +11,7 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, ArrayLike
 
-from jaxcredit.models.even_grids import unless_wrong
+from jaxcredit.models.arguments import unless_wrong
 from jaxcredit.numerics.roots import newton
 from jaxcredit.numerics.special import mean_decay
 

@@ -10,7 +10,8 @@ from jax import lax
 from jaxtyping import Array, ArrayLike, Float
 
 from jaxcredit.errors import InputError
-from jaxcredit.models.even_grids import floats, is_traced, require, span, step_at, unless_wrong
+from jaxcredit.models.arguments import finite, is_traced, require, unless_wrong
+from jaxcredit.models.even_grids import span, step_at
 from jaxcredit.numerics.fusion import call
 
 
@@ -44,7 +45,7 @@ class Tree(eqx.Module):
 
     def value(self, payoff: ArrayLike, expiry: ArrayLike, *, vulnerable: bool = True) -> Array:
         """Today's value of a `payoff` at each node of `expiry`, given as a row of the tree."""
-        step, payoff = step_at(expiry, self.dt, self.steps, "expiry"), floats(payoff, "payoff")
+        step, payoff = step_at(expiry, self.dt, self.steps, "expiry"), finite("payoff", payoff)
         if jnp.shape(payoff)[-1:] not in ((), (self.steps + 1,)):
             raise InputError(
                 f"payoff must be one number, or a whole row of {self.steps + 1} nodes: "
@@ -60,7 +61,7 @@ class Tree(eqx.Module):
         The issuer writes a `vulnerable` claim, and may default on it.
         """
         steps = span(expiry, maturity, self.dt, (self.steps, self.steps), "expiry")
-        terms = *steps, floats(strike, "strike")
+        terms = *steps, finite("strike", strike)
         return call(_each, self.rates, self.dt, self._prices(vulnerable), terms, static=(_put,))
 
     def cap(
@@ -71,10 +72,10 @@ class Tree(eqx.Module):
         The first period has no caplet. Each of the others settles at its reset date.
         """
         length, end = span(period, maturity, self.dt, (self.steps, self.steps), "period")
-        require(length, lambda steps: steps > 0, "period", "at least one step")
+        require("period", length, lambda steps: steps > 0, "at least one step")
         if not is_traced((length, end)) and (end % length).any():
             raise InputError("a cap's maturity must be a whole number of its periods")
-        terms = length, end, floats(strike, "strike")
+        terms = length, end, finite("strike", strike)
         return call(_each, self.rates, self.dt, self._prices(vulnerable), terms, static=(_cap,))
 
     def _prices(self, vulnerable: bool) -> Array:

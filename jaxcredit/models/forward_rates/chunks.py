@@ -10,7 +10,7 @@ from jax.flatten_util import ravel_pytree
 from jaxtyping import Array
 
 from jaxcredit.errors import InputError
-from jaxcredit.models.even_grids import unless_wrong
+from jaxcredit.models.arguments import unless_wrong
 from jaxcredit.models.forward_rates.model import Model
 from jaxcredit.models.forward_rates.path import Path
 from jaxcredit.models.forward_rates.scheme import Grid, Report, Scheme

@@ -11,8 +11,8 @@ from jaxtyping import Array, ArrayLike, Float
 
 from jaxcredit.curves.term_structures import DiscountCurve, HazardCurve, as_floats
 from jaxcredit.errors import InputError
+from jaxcredit.models.arguments import finite, is_traced, require, whole
 from jaxcredit.models.closed_forms import ZeroCurve, as_curve
-from jaxcredit.models.even_grids import count, floats, is_traced, require
 from jaxcredit.models.recovery_laws import RecoveryLaw
 
 # Of three scalars: the time, the forward's maturity, and a level.
@@ -35,10 +35,10 @@ class Fading(eqx.Module):
     power: float = eqx.field(static=True)
 
     def __init__(self, size: ArrayLike, speed: ArrayLike = 0.0, power: float = 0.0) -> None:
-        self.size, self.speed = as_floats(floats(size, "size")), as_floats(floats(speed, "speed"))
+        self.size, self.speed = as_floats(finite("size", size)), as_floats(finite("speed", speed))
         if self.size.ndim > 1 or self.speed.shape not in ((), self.size.shape):
             raise InputError("Fading needs a size for each factor, and one speed or one for each")
-        if is_traced(power) or floats(power, "power").ndim or power < 0:
+        if is_traced(power) or finite("power", power).ndim or power < 0:
             raise InputError(f"power must be one plain number, at least 0, not {power!r}")
         self.power = float(power)
 
@@ -101,7 +101,7 @@ class Model(eqx.Module):
         self.recovery, self.jump = _recovery(recovery), _response(jump, "jump")
         if jump is not None and _width(self.jump) != 1:
             raise InputError("jump must give one number, not one for each factor")
-        count(self.factors, "the number of factors", 1, _MOST_FACTORS)
+        whole("the number of factors", self.factors, 1, _MOST_FACTORS)
 
     @property
     def factors(self) -> int:
@@ -149,7 +149,7 @@ def _width(response: Any) -> int:
 
 def _curve(curve: Any, name: str, kinds: tuple[type, ...]) -> Any:
     if isinstance(curve, kinds):
-        require(curve.rates, np.isfinite, f"the rates of {name}", "finite")  # type: ignore[attr-defined]
+        require(f"the rates of {name}", curve.rates, np.isfinite, "finite")  # type: ignore[attr-defined]
     elif not callable(curve):
         named = ", a ".join(kind.__name__ for kind in kinds)
         raise InputError(f"{name} must be a {named} or a function from years to zero prices")
@@ -182,21 +182,21 @@ def _responses(given: Any, name: str, classes: int) -> tuple[Any, ...]:
 
 def _recovery(recovery: Any) -> Any:
     is_law = isinstance(recovery, RecoveryLaw)
-    mean = recovery.average() if is_law else floats(recovery, "recovery")
+    mean = recovery.average() if is_law else finite("recovery", recovery)
     if mean.ndim:
         raise InputError("recovery must be one number or a law")
-    require(mean, lambda x: (x >= 0) & (x < 1), "the mean recovery", "at least 0 and below 1")
+    require("the mean recovery", mean, lambda x: (x >= 0) & (x < 1), "at least 0 and below 1")
     return recovery if is_law else as_floats(mean)
 
 
 def _generator(given: ArrayLike) -> Array:
-    matrix = floats(given, "generator")
+    matrix = finite("generator", given)
     if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
         raise InputError(f"generator must be a square matrix: its shape is {matrix.shape}")
-    count(len(matrix), "the number of classes", 1, _MOST_CLASSES)
+    whole("the number of classes", len(matrix), 1, _MOST_CLASSES)
     if not is_traced(matrix):
         moves = matrix[~np.eye(len(matrix), dtype=bool)]
-        require(moves, lambda x: x >= 0, "the generator's rates of moving", "at least 0")
+        require("the generator's rates of moving", moves, lambda x: x >= 0, "at least 0")
         if (wrong := np.flatnonzero(np.abs(matrix.sum(axis=1)) > _ROW_SUM)).size:
             raise InputError(
                 f"row {wrong[0]} of the generator sums to {matrix[wrong[0]].sum():g}, not 0: give "

@@ -8,7 +8,8 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Float, Int
 
 from jaxcredit.errors import InputError
-from jaxcredit.models.even_grids import span, step_at, unless_wrong
+from jaxcredit.models.arguments import unless_wrong
+from jaxcredit.models.even_grids import span, step_at
 from jaxcredit.numerics.fusion import call
 
 

@@ -4,13 +4,13 @@ from collections.abc import Callable
 from math import ceil
 from typing import Any
 
-import jax
 import numpy as np
 from jaxtyping import ArrayLike
 
 from jaxcredit.errors import InputError
+from jaxcredit.models.arguments import is_traced, whole
 from jaxcredit.models.closed_forms import as_curve
-from jaxcredit.models.even_grids import ON_GRID, count, is_traced, years
+from jaxcredit.models.even_grids import ON_GRID, years
 from jaxcredit.models.forward_rates.chunks import Estimate, estimate, keep
 from jaxcredit.models.forward_rates.events import MOST_DEFAULTS
 from jaxcredit.models.forward_rates.model import Model
@@ -47,7 +47,7 @@ def value(
     """
     if not callable(payoff):
         raise InputError("payoff must be a function of one Path")
-    grid, paths = _grid(model, horizon, steps, maturity), count(paths, "paths", 2, MOST_PATHS)
+    grid, paths = _grid(model, horizon, steps, maturity), whole("paths", paths, 2, MOST_PATHS)
     static = grid, paths, _chunk(model, grid, paths, chunk)
     start = _start(model, seed, rating)
     found, met = call(estimate, as_curve(payoff), model, *start, static=static)  # type: ignore[arg-type]
@@ -69,7 +69,7 @@ def simulate(
 
     Each `weight` is 1. To differentiate a mean over the paths, multiply each term by it.
     """
-    grid, paths = _grid(model, horizon, steps, maturity), count(paths, "paths", 1, MOST_PATHS)
+    grid, paths = _grid(model, horizon, steps, maturity), whole("paths", paths, 1, MOST_PATHS)
     size = paths * (grid.steps + 1) * (grid.columns + 2) * (3 if model.junior else 2)
     if size > _MOST_FLOATS:
         raise InputError(
@@ -85,12 +85,12 @@ def simulate(
 def _grid(model: Model, horizon: float, steps: int, maturity: float | None) -> Grid:
     if not isinstance(model, Model):
         raise InputError("model must be a jaxcredit.forward_rates.Model")
-    steps = count(steps, "steps", 1, MOST_STEPS)
-    dt = years(horizon, "horizon") / steps
-    reach = steps if maturity is None else years(maturity, "maturity") / dt
+    steps = whole("steps", steps, 1, MOST_STEPS)
+    dt = years("horizon", horizon) / steps
+    reach = steps if maturity is None else years("maturity", maturity) / dt
     if reach < steps - ON_GRID:
         raise InputError(f"maturity must be at least the horizon, {horizon:g}, not {maturity:g}")
-    columns = count(ceil(reach - ON_GRID), "the number of steps to maturity", 1, MOST_STEPS)
+    columns = whole("the number of steps to maturity", ceil(reach - ON_GRID), 1, MOST_STEPS)
     return Grid(dt, steps, columns)
 
 
@@ -105,18 +105,15 @@ def _chunk(model: Model, grid: Grid, paths: int, asked: int | None) -> int:
         )
     most = max(_CHUNK_FLOATS // size, 1)
     if asked is not None:
-        most = count(asked, "chunk", 1, _MOST_FLOATS // size)
+        most = whole("chunk", asked, 1, _MOST_FLOATS // size)
     return ceil(paths / ceil(paths / most))
 
 
 def _start(model: Model, seed: Any, rating: Any) -> tuple[Any, Any]:
-    def whole(number: Any, name: str, most: int) -> Any:
-        if is_traced(number):
-            return number
-        is_array = isinstance(number, np.ndarray | jax.Array) and number.ndim == 0
-        return np.uint32(count(number.item() if is_array else number, name, 0, most))
+    def number(name: str, given: Any, most: int) -> Any:
+        return given if is_traced(given) else np.uint32(whole(name, given, 0, most))
 
-    return whole(seed, "seed", 2**32 - 1), whole(rating, "rating", len(model.risky) - 1)
+    return number("seed", seed, 2**32 - 1), number("rating", rating, len(model.risky) - 1)
 
 
 def _refuse_failures(met: Report, grid: Grid) -> None:

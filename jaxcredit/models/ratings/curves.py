@@ -11,13 +11,14 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from jaxcredit.curves.term_structures import DiscountCurve, HazardCurve, as_floats
+from jaxcredit.dates.when import MAX_YEARS
 from jaxcredit.errors import InputError
+from jaxcredit.models.arguments import floats, on_host, require_kind
 from jaxcredit.models.dynamics import Dynamics, Normal
 from jaxcredit.models.ratings.branches import Branches
 from jaxcredit.models.ratings.generators import exponential
-from jaxcredit.models.ratings.recursion import is_traced, on_host
 from jaxcredit.models.ratings.spreads import ForwardSpreads, check_steps, surviving
-from jaxcredit.models.ratings.transitions import MAX_YEARS, TransitionMatrix
+from jaxcredit.models.ratings.transitions import TransitionMatrix
 from jaxcredit.numerics.fusion import call
 from jaxcredit.numerics.special import mean_decay, ratio
 from jaxcredit.numerics.steps import Steps
@@ -56,14 +57,20 @@ class RatingModel(eqx.Module):
         mean_reversion: Any = 0.0,
         date: datetime.date | None = None,
     ) -> None:
+        require_kind("discount", discount, DiscountCurve)
+        require_kind("matrix", matrix, TransitionMatrix)
         self.ratings, count = matrix.ratings, len(matrix.ratings)
         if not isinstance(spreads, Mapping) or set(spreads) != set(self.ratings):
             raise InputError(f"spreads: map each of {', '.join(self.ratings)} to its curve")
-        if rate is not None and rate.lognormal:
+        for name, curve in spreads.items():
+            require_kind(f"the spreads of {name}", curve, HazardCurve)
+        if rate is not None and not isinstance(rate, Normal):
             raise InputError(f"rate: {NOT_NORMAL}")
-        volatility = (jnp if is_traced(volatility) else np).asarray(volatility, dtype=float)
+        volatility = floats("volatility", volatility)
         if volatility.shape not in ((), (count,)):
             raise InputError(f"volatility: give one number, or one for each of {count} ratings")
+        correlation = floats("correlation", correlation)
+        mean_reversion = floats("mean_reversion", mean_reversion)
         on_host(_bad_dynamics, volatility, correlation, mean_reversion)
         self.discount, self.spreads = discount, tuple(spreads[name] for name in self.ratings)
         self.generator = matrix.generator().rates
@@ -74,7 +81,7 @@ class RatingModel(eqx.Module):
 
     def on(self, times: Any) -> ForwardSpreads:
         """The model whose steps end at these increasing `times`, in years."""
-        times = (jnp if is_traced(times) else np).asarray(times, dtype=float)
+        times = floats("times", times)
         check_steps(times.size, len(self.ratings) + 1)
         on_host(_bad_times, times)
         return call(on_grid, self, times)

@@ -10,7 +10,7 @@ from jax import lax
 from jaxtyping import Array, Float
 
 from jaxcredit.errors import InputError
-from jaxcredit.models.ratings.recursion import is_traced
+from jaxcredit.models.arguments import floats, is_traced
 from jaxcredit.numerics.fusion import call
 from jaxcredit.numerics.special import ratio
 
@@ -74,7 +74,7 @@ class Paths(eqx.Module):
         last = jnp.broadcast_to(face, self.discounts[0, 1:].shape).astype(self.discounts.dtype)
         return lax.scan(back, last, inputs, reverse=True)[0]
 
-    def mean(self, values: Float[Array, "ratings paths"]) -> Estimate:
+    def _mean(self, values: Float[Array, "ratings paths"]) -> Estimate:
         """The mean over paths. Simulated ones come in antithetic pairs, half their number apart."""
         mean = values[:, 0] + (values - values[:, :1]) @ self.weights  # for less rounding
         if self.branches is not None:
@@ -108,14 +108,14 @@ def _regressed(values: Array, logs: Array) -> Array:
 
 
 def _value(paths: Paths, coupons: Array, face: Array, rights: Any) -> Estimate:
-    return paths.mean(paths._roll_back(coupons, face, rights))
+    return paths._mean(paths._roll_back(coupons, face, rights))
 
 
 def _filled(name: str, value: Any, shape: tuple[int, ...]) -> Any:
     """An amount with axes of steps, of ratings, and of paths or of one."""
+    value = floats(name, value)
     numpy: Any = jnp if is_traced(value) else np
     try:
-        value = numpy.asarray(value, dtype=float)
         if value.ndim < 3:
             value, shape = value[..., None], (*shape[:2], 1)
         value = numpy.broadcast_to(value, shape)

@@ -4,7 +4,6 @@ Row 0 of a state is default-free and row `k` is the `k`-th rating. Column `j` is
 matures at the end of step `j`; it holds 1 once it has matured.
 """
 
-from collections.abc import Callable
 from typing import Any
 
 import jax
@@ -12,8 +11,6 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 from jaxtyping import Array, Float, Int
-
-from jaxcredit.errors import InputError
 
 _IN_CACHE = 2**15  # numbers in the states of the paths that advance together
 Lowest = Float[Array, "steps classes"]  # the least zero price at the start of each step
@@ -92,14 +89,3 @@ def failure(lowest: np.ndarray, times: np.ndarray, ratings: tuple[str, ...], ran
         f"the transition matrix cannot carry these rating curves: {where}; shorten the horizon, "
         "or repair the curves with ratings.repair_curves or ForwardSpreads.repaired"
     )
-
-
-def on_host(check: Callable[..., str], *arrays: Any) -> None:
-    """Raise `InputError` with the cause that `check` finds in the arrays, unless one is traced."""
-    if not is_traced(arrays) and (cause := check(*map(np.asarray, arrays))):
-        raise InputError(cause)
-
-
-def is_traced(tree: Any) -> bool:
-    """Whether any leaf is a tracer, whose value the host cannot see."""
-    return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(tree))

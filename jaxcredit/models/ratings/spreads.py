@@ -13,10 +13,11 @@ from jax import lax
 from jaxtyping import Array, Float
 
 from jaxcredit.errors import InputError
+from jaxcredit.models.arguments import floats, is_traced, on_host, require_kind, whole
 from jaxcredit.models.ratings import recursion, repair
 from jaxcredit.models.ratings.branches import Branches
 from jaxcredit.models.ratings.paths import Paths
-from jaxcredit.models.ratings.recursion import Lowest, is_traced, on_host
+from jaxcredit.models.ratings.recursion import Lowest
 from jaxcredit.models.ratings.transitions import TransitionMatrix
 from jaxcredit.numerics.fusion import call
 
@@ -61,8 +62,10 @@ class ForwardSpreads(eqx.Module):
         over the row above. Their normal `volatilities` broadcast to it. `branches` is a
         `Branches`, or the correlation of the rate's shock with one that all spreads share.
         """
-        numpy: Any = jnp if is_traced((forwards, volatilities)) else np
-        forwards, classes = numpy.asarray(forwards, dtype=float), len(matrix.ratings) + 1
+        require_kind("matrix", matrix, TransitionMatrix)
+        forwards, volatilities = floats("forwards", forwards), floats("volatilities", volatilities)
+        numpy: Any = jnp if is_traced(volatilities) else np
+        classes = len(matrix.ratings) + 1
         if forwards.ndim != 2 or len(forwards) != classes:
             raise InputError(
                 f"forwards: {classes} rows are needed, one default-free and one for each rating, "
@@ -70,7 +73,7 @@ class ForwardSpreads(eqx.Module):
             )
         check_steps(forwards.shape[1], classes)
         try:
-            volatilities = numpy.broadcast_to(numpy.asarray(volatilities, float), forwards.shape)
+            volatilities = numpy.broadcast_to(volatilities, forwards.shape)
         except ValueError:
             raise InputError(f"volatilities: they must broadcast to {forwards.shape}") from None
         if not isinstance(branches, Branches):
@@ -106,8 +109,7 @@ class ForwardSpreads(eqx.Module):
 
         Each is linear in time between `knots` evenly spaced knots. This runs on the host.
         """
-        if not isinstance(knots, numbers.Integral) or not 1 <= knots <= 20:
-            raise InputError(f"knots: give a whole number from 1 to 20, not {knots!r}")
+        knots = whole("knots", knots, 1, 20)
         zeros, times, migration = map(np.asarray, (self.zeros, self.times, self.migration))
         zeros = repair.nearest(zeros, times, migration, min(knots, len(migration)))
         return dataclasses.replace(self, zeros=jax.device_put(zeros))
@@ -126,13 +128,12 @@ class ForwardSpreads(eqx.Module):
     def simulate(self, paths: int = 16_384, seed: int = 0) -> Paths:
         """Antithetic pairs of paths, the same for the same `seed`, advanced in chunks."""
         most = MAX_NUMBERS // self.zeros.size // 2 * 2
-        if not isinstance(paths, numbers.Integral) or paths % 2 or not 4 <= paths <= most:
+        if not isinstance(paths, numbers.Real) or paths % 2 or not 4 <= paths <= most:
             raise InputError(
                 f"paths: give an even number from 4 to {most:,}, not {paths!r}; "
                 "for more, average the values of several seeds"
             )
-        if not is_traced(seed) and not (isinstance(seed, numbers.Integral) and 0 <= seed < 2**31):
-            raise InputError(f"seed: give a whole number from 0 to 2**31 - 1, not {seed!r}")
+        seed = seed if is_traced(seed) else whole("seed", seed, 0, 2**31 - 1)
         return self._checked(simulated_paths, seed, static=(int(paths),))
 
     def _checked(self, build: Any, *arguments: Any, static: tuple = ()) -> Paths:
@@ -145,10 +146,14 @@ class ForwardSpreads(eqx.Module):
         return paths
 
 
+def most_steps(classes: int) -> int:
+    """The longest grid whose exposures fit in memory."""
+    return min(MAX_STEPS, int((MAX_NUMBERS / 8 / classes) ** 0.5))
+
+
 def check_steps(steps: int, classes: int) -> None:
     """Raise `InputError` for a grid that is empty or too large."""
-    most = min(MAX_STEPS, int((MAX_NUMBERS / 8 / classes) ** 0.5))
-    if not 1 <= steps <= most:
+    if not 1 <= steps <= (most := most_steps(classes)):
         raise InputError(f"the model takes 1 to {most} steps, not {steps}; use longer steps")
 
 

@@ -11,7 +11,9 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from jaxcredit.dates.when import MAX_YEARS
 from jaxcredit.errors import InputError
+from jaxcredit.models.arguments import choice, floats, is_traced
 from jaxcredit.models.ratings import generators
 from jaxcredit.models.ratings.generators import Generator, Repair, Square
 from jaxcredit.numerics.fusion import call
@@ -21,7 +23,6 @@ if TYPE_CHECKING:
 
 DEFAULT = "D"
 MAX_RATINGS = 100
-MAX_YEARS = 200
 ROUNDING = 5e-4  # a row's sum may be this far from one
 
 Method = Literal["survival_preserving", "row_scaled"]
@@ -47,7 +48,7 @@ class TransitionMatrix(eqx.Module):
         if not isinstance(horizon, numbers.Real) or not 0 < float(horizon) <= MAX_YEARS:
             raise InputError(f"horizon: give years above 0 and up to {MAX_YEARS}, not {horizon!r}")
         self.horizon = float(horizon)
-        matrix = _as_array(probabilities, "probabilities")
+        matrix = floats("probabilities", probabilities)
         if matrix.shape not in ((count, count + 1), (count + 1, count + 1)):
             raise InputError(
                 f"probabilities: {count} ratings need {count} or {count + 1} rows of {count + 1}, "
@@ -76,9 +77,9 @@ class TransitionMatrix(eqx.Module):
         `projected` takes the nearest valid rows in least squares. `clipped` sets the negative
         rates to zero and lets the diagonal make up the difference.
         """
-        _check_word("repair", repair, Repair)
+        choice("repair", repair, get_args(Repair))
         found = call(generators.generator, self.probabilities, self.horizon, static=(repair,))
-        if not isinstance(found.error, jax.core.Tracer) and math.isnan(found.error):
+        if not is_traced(found) and math.isnan(found.error):
             raise InputError(
                 "the transition matrix has no generator, as it has an eigenvalue at or near zero "
                 "or below it; give a matrix for a shorter horizon, or use whole multiples of its "
@@ -90,7 +91,7 @@ class TransitionMatrix(eqx.Module):
         self, years: Any, repair: Repair = "projected"
     ) -> Float[Array, "*years states states"]:
         """The matrix over any number of years, or an array of them, by the repaired generator."""
-        years = _as_array(years, "years")
+        years = floats("years", years)
         if isinstance(years, np.ndarray) and not np.all((years >= 0) & (years <= MAX_YEARS)):
             raise InputError(f"years: {years} is not between 0 and {MAX_YEARS}")
         return call(_over, self.generator(repair).rates, years)
@@ -104,13 +105,13 @@ class TransitionMatrix(eqx.Module):
         odds of each move given survival. `row_scaled` scales all of a row's moves by one factor,
         which real matrices seldom allow.
         """
-        _check_word("method", method, Method)
+        choice("method", method, get_args(Method))
         given = {"spreads": spreads, "recovery": recovery}
         spreads, recovery = (self._by_rating(value, name) for name, value in given.items())
         rows, default, scale, premium = call(
             risk_neutral_rows, self.probabilities, spreads, recovery, self.horizon, static=(method,)
         )
-        if not isinstance(rows, jax.core.Tracer):
+        if not is_traced(rows):
             _check_risk_neutral(self, method, *map(np.asarray, (rows, spreads, recovery, scale)))
         return RiskNeutral(
             TransitionMatrix(self.ratings, rows, self.horizon), default, scale, premium
@@ -128,7 +129,7 @@ class TransitionMatrix(eqx.Module):
         return f"<p>{self.horizon:g}-year transition probabilities</p>{table}"
 
     def _by_rating(self, value: Any, name: str) -> Any:
-        values = _as_array(value, name)
+        values = floats(name, value)
         if values.shape not in ((), (len(self.ratings),)):
             raise InputError(f"{name}: give one number, or one for each of {self.ratings}")
         return values + np.zeros(len(self.ratings))
@@ -165,21 +166,6 @@ def risk_neutral_rows(
     else:
         moves = moves * ((1 - default) / (1 - historical))[:, None]
     return jnp.column_stack([moves, default]), default, scale, premium
-
-
-def _as_array(value: Any, name: str) -> Any:
-    """A NumPy array, or a JAX array if any part is traced."""
-    if any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(value)):
-        return jnp.asarray(value, dtype=float)
-    try:
-        return np.asarray(value, dtype=float)
-    except (TypeError, ValueError):
-        raise InputError(f"{name}: expected numbers, in rows of one length") from None
-
-
-def _check_word(name: str, word: str, words: Any) -> None:
-    if word not in get_args(words):
-        raise InputError(f"{name}: {word!r} is not known; use {' or '.join(get_args(words))}")
 
 
 def _check_rows(matrix: np.ndarray, states: Sequence[str]) -> None:

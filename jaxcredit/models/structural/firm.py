@@ -8,7 +8,8 @@ from jaxtyping import Array, ArrayLike
 
 from jaxcredit.curves.term_structures import DiscountCurve
 from jaxcredit.errors import InputError
-from jaxcredit.models.structural.inputs import checked, common_shape, discount_curve
+from jaxcredit.models.arguments import checked, common_shape
+from jaxcredit.models.structural.inputs import discount_curve
 from jaxcredit.numerics.fusion import call
 
 MAX_VOLATILITY = 10.0

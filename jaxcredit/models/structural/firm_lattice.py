@@ -13,8 +13,9 @@ from jaxtyping import Array, ArrayLike, Float
 from jaxcredit.curves.term_structures import DiscountCurve
 from jaxcredit.dates.periods import SAME_TIME
 from jaxcredit.errors import InputError
+from jaxcredit.models.arguments import checked, is_traced, whole
 from jaxcredit.models.structural.firm import firm_terms
-from jaxcredit.models.structural.inputs import checked, discount_curve, is_traced, step_count
+from jaxcredit.models.structural.inputs import MAX_STEPS, discount_curve
 from jaxcredit.models.structural.legs import CdsLegs, cds_legs
 from jaxcredit.numerics.fusion import call
 from jaxcredit.numerics.roots import newton
@@ -53,7 +54,7 @@ def firm_lattice(
     amount paid at the end of every step, or one for each step; the owners fund it. `recovery` is
     the CDS's alone. `drift` only spaces the nodes, and is by default the largest forward rate.
     """
-    steps = step_count(steps)
+    steps = whole("steps", steps, 1, MAX_STEPS)
     terms = firm_terms(asset, face, maturity, volatility, scalar=True)
     levels: Any
     if isinstance(barrier, Mapping) and barrier:

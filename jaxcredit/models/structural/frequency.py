@@ -8,7 +8,7 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
 from jaxcredit.errors import InputError
-from jaxcredit.models.structural.inputs import checked, is_traced
+from jaxcredit.models.arguments import checked, floats, is_traced
 from jaxcredit.numerics.fusion import call
 
 
@@ -59,7 +59,7 @@ class DefaultFrequency(eqx.Module):
 
     def __call__(self, distance: ArrayLike) -> Array:
         """The frequency at each distance, and NaN for NaN."""
-        return call(_interpolate, self, jnp.asarray(distance, dtype=float))
+        return call(_interpolate, self, floats("distance", distance))
 
 
 def _interpolate(knots: DefaultFrequency, distance: Array) -> Array:

@@ -1,56 +1,15 @@
-"""Checks of arguments. Concrete bad input is refused, and traced bad input becomes NaN."""
+"""Periods and curves from the arguments of the structural models."""
 
-import math
-import numbers
 from typing import Any
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 
 from jaxcredit.curves.term_structures import DiscountCurve, HazardCurve
 from jaxcredit.errors import InputError
+from jaxcredit.models.arguments import checked, is_traced
 
 MAX_STEPS = 20_000
 _ONE_KNOT: Any = np.ones(1)
-
-
-def is_traced(tree: Any) -> bool:
-    """Whether some value is unknown to the host."""
-    return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(tree))
-
-
-def floats(name: str, value: Any) -> Any:
-    """A float array, which stays on the host unless it is traced."""
-    if is_traced(value):
-        return jnp.asarray(value, dtype=float)
-    try:
-        return np.asarray(value, dtype=float)
-    except (TypeError, ValueError):
-        raise InputError(f"{name} must be a number or a rectangular array of numbers") from None
-
-
-def checked(
-    name: str,
-    value: Any,
-    low: float = -math.inf,
-    high: float = math.inf,
-    *,
-    positive: bool = False,
-    scalar: bool = False,
-) -> Any:
-    """Finite floats from `low` to `high`."""
-    value = floats(name, value)
-    if scalar and value.ndim:
-        raise InputError(f"{name} must be one number, not of shape {value.shape}; use jax.vmap")
-    good = ((value > 0) if positive else (value >= low)) & (value <= high) & (abs(value) < math.inf)
-    if is_traced(value):
-        return jnp.where(good, value, jnp.nan)
-    if not good.all():
-        bounds = ["finite", "above 0" if positive else f"at least {low:g}", f"at most {high:g}"]
-        needed = " and ".join(bound for bound in bounds if "inf" not in bound)
-        raise InputError(f"{name} must be {needed}, not {value[~good].flat[0]:g}")
-    return value
 
 
 def fixed(name: str, value: Any, *, scalar: bool = False) -> np.ndarray:
@@ -58,22 +17,6 @@ def fixed(name: str, value: Any, *, scalar: bool = False) -> np.ndarray:
     if is_traced(value):
         raise InputError(f"{name} sets the size of arrays, so it cannot be traced; pass a constant")
     return checked(name, value, positive=True, scalar=scalar)
-
-
-def common_shape(**arrays: Any) -> tuple[int, ...]:
-    """The shape that the arrays broadcast to."""
-    try:
-        return np.broadcast_shapes(*(array.shape for array in arrays.values()))
-    except ValueError:
-        shapes = ", ".join(f"{name} {array.shape}" for name, array in arrays.items())
-        raise InputError(f"these shapes do not broadcast together: {shapes}") from None
-
-
-def step_count(steps: Any) -> int:
-    """A number of steps that fits in memory."""
-    if not isinstance(steps, numbers.Integral) or not 1 <= int(steps) <= MAX_STEPS:
-        raise InputError(f"steps must be a whole number from 1 to {MAX_STEPS:,}, not {steps}")
-    return int(steps)
 
 
 def periods(maturity: Any, dt: float) -> np.ndarray:

@@ -10,6 +10,7 @@ from jaxtyping import Array, ArrayLike, Float
 
 from jaxcredit.curves.term_structures import DiscountCurve
 from jaxcredit.errors import InputError
+from jaxcredit.models.arguments import checked, common_shape, is_traced, whole
 from jaxcredit.models.structural import inputs
 from jaxcredit.models.structural.legs import CdsLegs, cds_legs, fitted_intensity, quotes
 from jaxcredit.numerics.fusion import call
@@ -38,12 +39,12 @@ class IntensityLattice(eqx.Module):
         dt: float = 1.0,
     ) -> None:
         self.discount = inputs.discount_curve(rate)
-        self.lowest = inputs.checked("lowest", lowest, 0)
+        self.lowest = checked("lowest", lowest, 0)
         self.spacing, self.level, self.dt = _settings(spacing, level, dt)
         if self.lowest.ndim != 1:
             raise InputError(f"lowest needs one intensity a step, not shape {self.lowest.shape}")
-        inputs.step_count(self.lowest.size)
-        if not inputs.is_traced((self.lowest, self.spacing, self.level)):
+        whole("the number of steps", self.lowest.size, 1, inputs.MAX_STEPS)
+        if not is_traced((self.lowest, self.spacing, self.level)):
             _refuse_negative(self.lowest, self.spacing, self.level, self.dt)
 
     @classmethod
@@ -64,7 +65,7 @@ class IntensityLattice(eqx.Module):
         curve = inputs.discount_curve(rate)
         known = (curve, counts, spreads, recovery, spacing, level, dt)
         lowest, low = call(_fit, *known, static=(int(counts[-1]),))
-        if not inputs.is_traced(lowest) and (failed := np.isnan(lowest)).any():
+        if not is_traced(lowest) and (failed := np.isnan(lowest)).any():
             step = failed.argmax()
             if step:
                 _refuse_negative(np.asarray(lowest)[:step], spacing, level, dt)
@@ -83,16 +84,16 @@ class IntensityLattice(eqx.Module):
 
     def cds(self, maturity: ArrayLike | None = None, *, recovery: ArrayLike = 0.4) -> CdsLegs:
         """The legs to each maturity, by default the lattice's end, with a fee at each step."""
-        recovery = inputs.checked("recovery", recovery, 0, 1, scalar=True)
+        recovery = checked("recovery", recovery, 0, 1, scalar=True)
         return call(_cds, self, self.survival(), self._periods(maturity), recovery)
 
     def bond(
         self, coupon: ArrayLike, maturity: ArrayLike | None = None, *, recovery: ArrayLike = 0.4
     ) -> Array:
         """Per unit face. `coupon` is a yearly rate; it and `recovery` are paid at a step's end."""
-        coupon, counts = inputs.checked("coupon", coupon, -1, 1), self._periods(maturity)
-        inputs.common_shape(coupon=coupon, maturity=counts)
-        recovery = inputs.checked("recovery", recovery, 0, 1, scalar=True)
+        coupon, counts = checked("coupon", coupon, -1, 1), self._periods(maturity)
+        common_shape(coupon=coupon, maturity=counts)
+        recovery = checked("recovery", recovery, 0, 1, scalar=True)
         return call(_bond, self, self.survival(), counts, recovery, coupon)
 
     def _periods(self, maturity: ArrayLike | None) -> np.ndarray:
@@ -115,8 +116,8 @@ def branches(intensity: Any, level: Any, dt: Any, xp: Any = jnp) -> tuple[Any, A
 
 def _settings(spacing: ArrayLike, level: ArrayLike, dt: float) -> tuple[Any, Any, float]:
     return (
-        inputs.checked("spacing", spacing, 0, scalar=True),
-        inputs.checked("level", level, positive=True, scalar=True),
+        checked("spacing", spacing, 0, scalar=True),
+        checked("level", level, positive=True, scalar=True),
         float(inputs.fixed("dt", dt, scalar=True)),
     )
 

@@ -12,16 +12,16 @@ from jax import lax
 from jax.scipy.special import ndtr
 from jaxtyping import Array, ArrayLike, Float, Int
 
+from jaxcredit.dates.when import MAX_YEARS
 from jaxcredit.errors import InputError
+from jaxcredit.models.arguments import checked, common_shape, floats
 from jaxcredit.models.structural import kmv_likelihood as likelihood
-from jaxcredit.models.structural.inputs import checked, common_shape, floats
 from jaxcredit.models.structural.kmv_likelihood import History
 from jaxcredit.numerics.fusion import call
 
 BLOCK = 16  # firms that are solved together; their arrays stay in the processor's cache
 LEAST_RETURNS = 3
 MAX_DATES, MAX_OBSERVATIONS = 100_000, 100_000_000
-MAX_HORIZON = 200.0
 
 
 class KmvStatus(IntEnum):
@@ -154,7 +154,7 @@ def _prepare(data: _Data, skip: Array) -> tuple[History, Array, Array]:
     """The history, the last rate, and the status. A firm that has failed gets harmless data."""
     seen, dates = ~jnp.isnan(data.equity), jnp.arange(len(data.equity))[:, None]
     sound = (data.equity > 0) & (data.debt > 0) & jnp.isfinite(data.equity + data.debt)
-    sound &= (jnp.abs(data.rate) <= 1) & (data.horizon > 0) & (data.horizon <= MAX_HORIZON)
+    sound &= (jnp.abs(data.rate) <= 1) & (data.horizon > 0) & (data.horizon <= MAX_YEARS)
     spaced = (data.dt > 0) & jnp.isfinite(data.dt)
     bad = jnp.any((seen & ~sound) | ~spaced, axis=0)
 

@@ -10,7 +10,8 @@ from jax import lax
 from jaxtyping import Array, Float
 
 from jaxcredit.errors import InputError
-from jaxcredit.models.structural.inputs import checked, periods
+from jaxcredit.models.arguments import checked
+from jaxcredit.models.structural.inputs import periods
 from jaxcredit.numerics.roots import newton
 
 

@@ -10,6 +10,7 @@ from jaxtyping import Array, ArrayLike
 
 from jaxcredit.curves.term_structures import DiscountCurve, HazardCurve
 from jaxcredit.errors import InputError
+from jaxcredit.models.arguments import checked, common_shape, is_traced
 from jaxcredit.models.structural import inputs
 from jaxcredit.models.structural.legs import CdsLegs, cds_legs, fitted_intensity, quotes
 from jaxcredit.numerics.fusion import call
@@ -42,7 +43,7 @@ class Poisson(eqx.Module):
         counts, spreads, recovery = quotes(maturities, spreads, recovery, dt)
         curve, size = inputs.discount_curve(rate), int(counts[-1])
         hazards, low = call(_bootstrap, curve, counts, spreads, recovery, dt, static=(size,))
-        if not inputs.is_traced(hazards) and (failed := np.isnan(hazards)).any():
+        if not is_traced(hazards) and (failed := np.isnan(hazards)).any():
             k = failed.argmax()
             cause = "low for any positive" if np.asarray(low)[k] else "high for any"
             raise InputError(
@@ -54,17 +55,17 @@ class Poisson(eqx.Module):
     def zero_bond(self, maturity: ArrayLike, *, recovery: ArrayLike = 0.4) -> Array:
         """One unit at each maturity, or else `recovery` at the moment of default."""
         terms = {
-            "maturity": inputs.checked("maturity", maturity, 0),
-            "recovery": inputs.checked("recovery", recovery, 0, 1),
+            "maturity": checked("maturity", maturity, 0),
+            "recovery": checked("recovery", recovery, 0, 1),
         }
-        inputs.common_shape(**terms)
+        common_shape(**terms)
         return call(_zero_bond, self, *terms.values())
 
     def cds(self, maturity: ArrayLike, *, recovery: ArrayLike = 0.4, dt: float = 0.25) -> CdsLegs:
         """The legs to each maturity, paid every `dt` years with no accrued fee."""
         dt = float(inputs.fixed("dt", dt, scalar=True))
         counts = inputs.periods(maturity, dt)
-        recovery = inputs.checked("recovery", recovery, 0, 1, scalar=True)
+        recovery = checked("recovery", recovery, 0, 1, scalar=True)
         return call(_cds, self, counts, recovery, dt, static=(int(counts.max()),))
 
 
