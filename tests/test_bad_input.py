@@ -209,3 +209,14 @@ def test_terms_that_would_be_ignored_fail_their_row():
     assert errors[2] == ""
     with pytest.raises(jc.InputError, match="recovery can exceed"):
         jc.value(jc.BondOption(maturity=5, expiry=2, strike=40, option="put"), market.model("A"))
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"cancel_from": "2Y", "exercise": "american"}, "column exercise: a cds ends early only"),
+        ({"type": "cap", "issuer": "", "currency": "GBP"}, "column currency: there are no rates"),
+    ],
+)
+def test_the_error_names_the_cell_to_change(market, good_pv, changes, message):
+    assert message in error_of_the_middle_row(jc.price(book(**changes), market), good_pv)

@@ -270,3 +270,21 @@ def test_a_cir_parameter():
 def test_an_unknown_parameter_lists_the_known_ones():
     with pytest.raises(jc.InputError, match=r"'N0\.volatility' is not a parameter.*N0\.recovery"):
         jc.calibrate(*recovery_problem([0.4], 0.4), "N0.volatility")
+
+
+def test_quotes_may_have_any_of_a_columns_headers():
+    quotes, market = recovery_problem([0.25, 0.3, 0.6], 0.4)
+    quotes = quotes.assign(bid=quotes.price - 1e-3, Offer=quotes.price + 1e-3)
+    quotes = quotes.rename(columns={"id": "Trade ID", "issuer": "Ticker"})
+    result = jc.calibrate(quotes.drop(columns="price"), market, "*.recovery")
+    assert result.parameters.value.to_numpy() == approx([0.25, 0.3, 0.6], abs=1e-5)
+    assert result.quote_sensitivities.quote.tolist() == list(range(6))
+    assert result.sensitivities(quotes).id.unique().tolist() == list(range(6))
+
+
+def test_recovery_is_fitted_though_the_credit_quotes_repeat_it():
+    quotes, plain = recovery_problem([0.25, 0.3, 0.4], 0.4)
+    market = jc.Market(plain.date, plain.rates, plain.credit.assign(recovery=0.4), plain.issuers)
+    result = jc.calibrate(quotes, market, ["N0.recovery", "N1.recovery"])
+    assert result.parameters.value.to_numpy() == approx([0.25, 0.3], abs=1e-5)
+    assert result.market.credit.recovery.isna().tolist() == [True, True, False]

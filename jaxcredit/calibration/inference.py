@@ -31,12 +31,9 @@ def has_effect(problem: Problem, jacobian: Floats) -> np.ndarray:
         per_notional = np.append(
             np.abs(targets.unit / targets.notional) / np.sqrt(targets.weight), 0.0
         )
-    prices = np.abs(jacobian[:, :count]) * np.nan_to_num(
-        per_notional[problem.quote_slots, None], posinf=0
-    )
-    return (prices.max(axis=1) * (problem.high - problem.low) > _NO_EFFECT) | problem.penalty.any(
-        axis=1
-    )
+    scale = np.nan_to_num(per_notional[problem.quote_slots, None], posinf=0)
+    largest = np.max(np.abs(jacobian[:, :count]) * scale, axis=1)
+    return (largest * (problem.high - problem.low) > _NO_EFFECT) | problem.penalty.any(axis=1)
 
 
 def infer(problem: Problem, solution: Solution) -> Inference:
@@ -44,9 +41,8 @@ def infer(problem: Problem, solution: Solution) -> Inference:
     count, width = problem.quote_slots.shape[1], problem.high - problem.low
     jacobian = np.nan_to_num(solution.jacobian)
     seen = has_effect(problem, jacobian)
-    bound = np.minimum(
-        solution.values - problem.low, problem.high - solution.values
-    ) < _NEAR_BOUND * np.minimum(width, 1)
+    room = np.minimum(solution.values - problem.low, problem.high - solution.values)
+    bound = room < _NEAR_BOUND * np.minimum(width, 1)
     free = seen & ~bound
     lengths = np.where(free, np.linalg.norm(jacobian, axis=1), 1.0)
     scaled = jacobian * (free / lengths)[:, None, :]
@@ -56,9 +52,8 @@ def infer(problem: Problem, solution: Solution) -> Inference:
 
     # The noise is estimated from the residuals, over the degrees of freedom that the fit leaves.
     used = np.einsum("gqp,gpq->g", scaled[:, :count], inverse[..., :count])
-    freedom = (
-        np.sum(np.append(problem.targets.weight > 0, False)[problem.quote_slots], axis=1) - used
-    )
+    weighted = np.append(problem.targets.weight > 0, False)[problem.quote_slots]
+    freedom = weighted.sum(axis=1) - used
     squares = np.sum(solution.residuals[:, :count] ** 2, axis=1)
     variance = np.where(freedom > 0.5, squares / np.maximum(freedom, 0.5), np.nan)
     error = np.sqrt(variance[:, None] * np.sum(by_residual**2, axis=2))

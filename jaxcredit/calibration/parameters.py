@@ -3,6 +3,8 @@
 from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+import numpy as np
+
 from jaxcredit.dates.days import Floats
 from jaxcredit.errors import InputError
 from jaxcredit.markets.dynamics_cells import VOLATILITY
@@ -48,21 +50,11 @@ def known_parameters(market: Market) -> list[Parameter]:
         first = list(named.factor[0])
         for k, factor in enumerate(first):
             if cell := _cell(family, factor):
-                table, column, low, high = cell
-                for owner, tenor, value in zip(
-                    named.name[:, k], named.tenor[:, k], values[:, k], strict=True
-                ):
-                    one = Parameter(
-                        owner,
-                        column,
-                        table,
-                        factor,
-                        str(tenor),
-                        k - first.index(factor),
-                        value,
-                        low,
-                        high,
-                    )
+                table, column, *limits = cell
+                place = k - first.index(factor)
+                inputs = zip(named.name[:, k], named.tenor[:, k], values[:, k], strict=True)
+                for owner, tenor, value in inputs:
+                    one = Parameter(owner, column, table, factor, str(tenor), place, value, *limits)
                     found[table, one.name] = one
     return list(found.values())
 
@@ -74,10 +66,8 @@ def _cell(family: Family, factor: str) -> tuple[str, str, float, float] | None:
         for column, spec in FACTOR_COLUMNS[type(intensity)].items():
             if spec.label == factor:
                 return "factors", column, *_within(spec.cell)
-    table, column = (
-        "dynamics" if factor.startswith("rate_") else "issuers",
-        factor.removeprefix("rate_").removeprefix("credit_"),
-    )
+    table = "dynamics" if factor.startswith("rate_") else "issuers"
+    column = factor.removeprefix("rate_").removeprefix("credit_")
     if column == "volatility":
         lognormal = (rate if table == "dynamics" else intensity).lognormal  # type: ignore[union-attr]
         return table, column, *_within(VOLATILITY["lognormal" if lognormal else "normal"])
@@ -163,7 +153,17 @@ def with_values(market: Market, parameters: list[Parameter], values: Floats) -> 
             )
             editors[table].write(owner, 0, column, steps, schedule.values.size if schedule else 1)  # type: ignore[union-attr]
     issuers, factors = (editor.frame() for editor in editors.values())
-    return market._with(issuers=issuers, dynamics=dynamics, factors=factors)
+    credit = _without_recoveries(market, {x.owner for x in parameters if x.column == "recovery"})
+    return market._with(credit=credit, issuers=issuers, dynamics=dynamics, factors=factors)
+
+
+def _without_recoveries(market: Market, names: set[str]) -> "pd.DataFrame":
+    """The credit quotes, less the recovery that they repeat for issuers whose own has moved."""
+    table, credit = market._credit, market.credit
+    if names and "recovery" in table.headers:
+        moved = np.isin(table.parse("issuer", Text()).values, list(names))
+        credit[table.headers["recovery"][0]] = table.cells("recovery").mask(moved)
+    return credit
 
 
 def _rewritten(cell: Any, steps: Mapping[int, float], count: int, scale: float) -> float | str:
@@ -184,10 +184,8 @@ class _Editor:
     """A copy of a table of issuers, in which cells can be set. A missing row or column is added."""
 
     def __init__(self, table: Table) -> None:
-        self._table, self._columns = (
-            table,
-            {header: cells.tolist() for header, cells in table.frame.items()},
-        )
+        self._table = table
+        self._columns = {header: cells.tolist() for header, cells in table.frame.items()}
         self._rows: dict[str, list[int]] = {}
         for row, name in enumerate(table.parse("issuer", Text()).values):
             self._rows.setdefault(name, []).append(row)

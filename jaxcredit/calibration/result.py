@@ -47,7 +47,7 @@ class Calibration:
         return pd.DataFrame(
             {
                 "parameter": _names(problem)[problem.slots[row, place]],
-                "quote": problem.targets.trades["id"].to_numpy()[problem.quote_slots[row, slot]],
+                "quote": self.residuals["id"].to_numpy()[problem.quote_slots[row, slot]],
                 "value": found[row, place, slot],
             }
         )
@@ -64,9 +64,8 @@ class Calibration:
         )
         chained = direct.merge(self.quote_sensitivities, on="parameter")
         chained["value"] *= chained["direct"]
-        table = chained.groupby(["row", "quote"], sort=False, as_index=False)["value"].sum(
-            min_count=1
-        )
+        by_quote = chained.groupby(["row", "quote"], sort=False, as_index=False)
+        table = by_quote["value"].sum(min_count=1)
         failed = pd.DataFrame({"row": np.flatnonzero(prices["error"] != "")})
         table = pd.concat([table, failed]).sort_values("row", kind="stable")
         own = prices.iloc[table["row"]].reset_index(drop=True)
@@ -83,10 +82,8 @@ class Calibration:
     @property
     def summary(self) -> str:
         """One line: whether it converged, and what was left out or left open."""
-        stuck, failed = (
-            int((self.parameters["status"] != "converged").sum()),
-            int((self.residuals["error"] != "").sum()),
-        )
+        stuck = int((self.parameters["status"] != "converged").sum())
+        failed = int((self.residuals["error"] != "").sum())
         words = [
             "Converged"
             if self.converged

@@ -65,7 +65,7 @@ def read_targets(
     recovery_is_free: bool = False,
 ) -> Targets:
     """Check the quotes, and turn volatilities into prices on the curves of `market`."""
-    book, chosen = Book(_completed(quotes), market), Settings(**settings)
+    book, chosen = Book(_completed(quotes), market, layout=QUOTES), Settings(**settings)
     table, size = book.table, book.sign * book.notional
     quoted = parse_quotes(table, volatility_type)
     table.fail(np.flatnonzero(size == 0), "notional", "a quote needs a positive notional")

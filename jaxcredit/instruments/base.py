@@ -79,6 +79,7 @@ class Instrument(eqx.Module):
     # It has one leg and a yield, for which its facts hold `frequency` and `periods_to_coupon`.
     _is_bond: ClassVar[bool] = False
     _is_default_free: ClassVar[bool] = False  # it needs a currency, and no issuer
+    _is_protection: ClassVar[bool] = False  # its side may be written as `buy protection`
     # What `issuer` holds: an `issuer`, a `list` of them, an `index`, a `quoted_index`, or an
     # issuer that is `rated` and so priced on its rating's curve.
     _names: ClassVar[str] = "issuer"

@@ -47,6 +47,7 @@ class Cds(Instrument):
     cancel_from: Any = term(Moment())
 
     _type_name = "cds"
+    _is_protection = True
     _rolls_like_cds = True
     _is_standard = True
     _is_digital: ClassVar[bool] = False

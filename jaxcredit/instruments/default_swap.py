@@ -41,6 +41,7 @@ class DefaultSwap(Instrument):
     cancel_from: Any = term(Moment())
 
     _type_name = "default_swap"
+    _is_protection = True
 
     @classmethod
     def _problems(cls, terms: Terms) -> Iterator[Problem]:

@@ -23,6 +23,7 @@ class DigitalPut(Instrument):
     payment: Any = term(_PAYMENT, "default")
 
     _type_name = "digital_put"
+    _is_protection = True
 
     @classmethod
     def _problems(cls, terms: Terms) -> Iterator[Problem]:

@@ -1,6 +1,6 @@
 """A table of trades, checked and gathered into batches of claims."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -18,10 +18,11 @@ from jaxcredit.markets.market import Market
 from jaxcredit.markets.rated import rated_issuers
 from jaxcredit.markets.riskless import riskless_of_trades
 from jaxcredit.portfolio.pools import Pools
-from jaxcredit.portfolio.whole import TYPE, Whole, trade_ids, trade_table
+from jaxcredit.portfolio.whole import TRADES, TYPE, Whole, trade_ids, trade_table
 from jaxcredit.running.runner import take
 from jaxcredit.tables.cells import YES_NO, Cell, Text, suggestion
 from jaxcredit.tables.grouping import Rows, distinct_rows, groups
+from jaxcredit.tables.headers import Layout
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -34,7 +35,6 @@ _IMPLIED: dict[str, tuple[Cell, str]] = {
     "knock_out": (YES_NO, "no"),
     "volatility": (Text(), ""),
 }
-_PROTECTION = ("cds", "digital_swap", "default_swap", "basket", "cds_index", "digital_put")
 _BLOCK = 16_384  # distinct contracts resolved at once, which bounds the host's memory
 
 
@@ -60,12 +60,17 @@ class Batch(NamedTuple):
 class Book:
     """The columns that all trades have. Failed rows are recorded in `table`."""
 
-    def __init__(self, trades: "pd.DataFrame", market: Market, whole: Whole | None = None) -> None:
+    def __init__(
+        self,
+        trades: "pd.DataFrame",
+        market: Market,
+        whole: Whole | None = None,
+        layout: Layout = TRADES,
+    ) -> None:
         self.market = market
-        self.table = table = trade_table(trades)
+        self.table = table = trade_table(trades, layout)
         self.kinds = table.parse("type", TYPE, required=True)
-        riskless = [name for name, kind in TYPES.items() if kind._is_default_free]
-        free = np.isin(self.kinds.distinct, riskless)[self.kinds.codes]
+        free = self._type_is(lambda kind: kind._is_default_free)
         self.names = table.parse("issuer", Text())
         self.whole = whole or Whole.of(table, self.kinds.distinct, self.names.distinct, market)
         self.whole.check_columns(table)
@@ -105,12 +110,12 @@ class Book:
         self.notional = self.notional * self.pools.factor
         self._place_rated()
         lost = np.flatnonzero(self.family < 0)
-        table.fail(lost, "issuer", lambda k: causes[self.names.codes[lost[k]]])
+        by_currency = (self.names.distinct == "")[self.names.codes[lost]]  # default-free trades
+        for column, rows in (("currency", lost[by_currency]), ("issuer", lost[~by_currency])):
+            table.fail(rows, column, np.array(causes, object)[self.names.codes[rows]].__getitem__)
         if "currency" in table.headers:
-            given, own = (
-                table.parse("currency", CurrencyCode()).values,
-                self.currencies[self.names.codes],
-            )
+            given = table.parse("currency", CurrencyCode()).values
+            own = self.currencies[self.names.codes]
             other = np.flatnonzero((given != "") & (given != own))
             table.fail(other, "currency", lambda k: f"the issuer's currency is {own[other[k]]}")
 
@@ -123,10 +128,14 @@ class Book:
             rows = good[part]
             yield from self._of_type(TYPES[self.kinds.distinct[self.kinds.codes[rows[0]]]], rows)
 
+    def _type_is(self, chosen: Callable[[type[Instrument]], bool]) -> np.ndarray:
+        """Marks the trades whose type is chosen."""
+        names = [name for name, kind in TYPES.items() if chosen(kind)]
+        return np.isin(self.kinds.distinct, names)[self.kinds.codes]
+
     def _place_rated(self) -> None:
         """Put trades by rating in their currency's default-free family, and find the ratings."""
-        rated = [name for name, kind in TYPES.items() if kind._names == "rated"]
-        self.is_rated = np.isin(self.kinds.distinct, rated)[self.kinds.codes]
+        self.is_rated = self._type_is(lambda kind: kind._names == "rated")
         self.rating = np.full(len(self.names.distinct), -1)  # of each distinct issuer
         if (rows := np.flatnonzero(self.is_rated)).size:
             codes, own = np.unique(self.names.codes[rows], return_inverse=True)
@@ -142,7 +151,7 @@ class Book:
         first, same = distinct_rows(codes)
         sides = self.table.parse("side", Text(), np.sort(first)).values[first.argsort().argsort()]
         if (worded := np.array(["protection" in side.lower() for side in sides], bool)).any():
-            other = ~np.isin(self.kinds.distinct, _PROTECTION)[self.kinds.codes]
+            other = ~self._type_is(lambda kind: kind._is_protection)
             cause = "this type of trade is not a default swap; write buy or sell"
             self.table.fail(np.flatnonzero(worded[same] & other), "side", cause)
 
@@ -155,17 +164,26 @@ class Book:
             rows, "id", lambda k: f"{str(ids.iloc[rows[k]])!r} is the id of more than one trade"
         )
 
-    def _of_type(self, kind: type[Instrument], rows: Rows) -> Iterator[Batch]:
-        table, own = self.table, declared(kind)
+    def _check_foreign_terms(self, kind: type[Instrument], rows: Rows) -> None:
+        """Fail the rows that ask for a contract which their type cannot describe."""
+        table, own, cause = self.table, declared(kind), f"a {kind._type_name} has no such term"
         for name in _RIGHTS:
             if name not in own:
-                table.fail(
-                    rows[table.filled(name, rows)], name, f"a {kind._type_name} has no such term"
-                )
+                table.fail(rows[table.filled(name, rows)], name, cause)
         for name, (cell, implied) in _IMPLIED.items():
             if "strike" in own and name not in own:
                 other = ~np.isin(table.parse(name, cell, rows).values, ["", implied])
-                table.fail(rows[other], name, f"a {kind._type_name} has no such term")
+                table.fail(rows[other], name, cause)
+        if "exercise" in table.headers and "exercise" not in own:
+            for name in ("calls", "puts", "cancel_from"):
+                held = rows[table.filled(name, rows)]
+                other = ~np.isin(table.parse("exercise", EXERCISE, held).values, ["", "bermudan"])
+                cause = f"a {kind._type_name} ends early only on coupon dates, which is bermudan"
+                table.fail(held[other], "exercise", cause)
+
+    def _of_type(self, kind: type[Instrument], rows: Rows) -> Iterator[Batch]:
+        table, own = self.table, declared(kind)
+        self._check_foreign_terms(kind, rows)
         columns = {
             name: table.parse(name, cell, rows, default=default, required=required)
             for name, (cell, default, required) in own.items()
@@ -178,9 +196,8 @@ class Book:
             chosen = sound[part]
             clock = Clock(to_day(self.market.date), bool(textbook[chosen[0]]), kind._rolls_like_cds)
             currency = self.market._families[self.family[rows[chosen[0]]]].currency.name
-            yield from self._checked(
-                kind, Terms(columns, clock, currency).take(chosen), rows[chosen]
-            )
+            terms = Terms(columns, clock, currency).take(chosen)
+            yield from self._checked(kind, terms, rows[chosen])
 
     def _checked(self, kind: type[Instrument], terms: Terms, rows: Rows) -> Iterator[Batch]:
         first, same = _distinct(terms)

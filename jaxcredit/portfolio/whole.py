@@ -12,6 +12,7 @@ from jaxcredit.markets.market import Market
 from jaxcredit.tables import layouts
 from jaxcredit.tables.cells import Choice, Frequency, Moment, Number, Schedule, Text
 from jaxcredit.tables.grouping import Rows, repeated
+from jaxcredit.tables.headers import Layout
 from jaxcredit.tables.table import Table
 
 if TYPE_CHECKING:
@@ -65,9 +66,9 @@ class Whole(NamedTuple):
             Table(table.frame, TRADES, TRADE_COLUMNS)  # raises, and names the columns
 
 
-def trade_table(trades: "pd.DataFrame") -> Table:
+def trade_table(trades: "pd.DataFrame", layout: Layout = TRADES) -> Table:
     """The trades, if they have the columns that every book needs."""
-    return Table(trades, TRADES, [name for name in TRADE_COLUMNS if name != "issuer"])
+    return Table(trades, layout, [name for name in TRADE_COLUMNS if name != "issuer"])
 
 
 def trade_ids(table: Table) -> "pd.Series":
