@@ -189,6 +189,11 @@ def test_risk_and_scenarios_by_formula():
         shift = {"scenario": "s", "factor": factor, "name": "A", "tenor": 2, "shift": step}
         moved = jc.scenarios(trade, cir_market(), pd.DataFrame([shift]))
         assert moved.pv[0] == approx(bumped, abs=1e-13)
+    shift = {"scenario": "s", "factor": "recovery", "shift": 1.2, "kind": "relative"}
+    moved = jc.scenarios(
+        zero_options("A", ["bond_option"])[:1], cir_market(), pd.DataFrame([shift])
+    )
+    assert moved.error[0].startswith("in scenario 's': strike: the recovery can exceed")
 
 
 @pytest.mark.parametrize(

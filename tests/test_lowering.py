@@ -172,8 +172,7 @@ def test_nothing_in_a_float32_rollback_is_promoted(traced, trade):
     # The kernel of the gradient holds both the rollback and its adjoint.
     (batch,), settings = Book(trade, market).batches(), Settings(steps=STEPS, precision="float32")
     work = pricing.Work(market._models[batch.family], settings, None)
-    curves, jobs = work.curves(batch.member, "curve"), pricing.jobs_of(batch)
-    (part,) = pricing.shared_lattices(work, batch.claim.option, jobs, curves)
+    (part,) = pricing.shared_lattices(work, batch.claim.option, pricing.jobs_of(batch), "curve")
     work.roll(first_order._OPTIONS, part)
 
     def floats(equations):

@@ -104,9 +104,8 @@ class When:
 
     def days(self, today: int, *, cds: bool = False) -> Days:
         """Day numbers. Tenors count from `today`, or mean the standard maturity of a `cds`."""
-        count = np.rint(np.where(self.kind == YEARS, self.amount * YEAR, self.amount)).astype(
-            np.int64
-        )
+        amount = np.where(self.kind == YEARS, self.amount * YEAR, self.amount)
+        count = np.rint(amount).astype(np.int64)
         days = np.where(self.kind == DATE, count, today + count)
         tenors = self.kind == MONTHS
         days[tenors] = (

@@ -13,7 +13,7 @@ from jaxcredit.dates.days import Floats
 from jaxcredit.dates.periods import SAME_TIME, Periods, coupon_periods
 from jaxcredit.dates.when import YEARS, When
 from jaxcredit.instruments.base import Instrument, Priced, Problem, Resolved
-from jaxcredit.instruments.cds_option import expiry_problems
+from jaxcredit.instruments.expiries import expiry_problems
 from jaxcredit.instruments.floating import lump_sum
 from jaxcredit.instruments.terms import Terms, term
 from jaxcredit.tables.cells import DAY_COUNT, RATE, YES_NO, Choice, Frequency, Moment, Schedule

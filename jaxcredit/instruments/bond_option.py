@@ -15,7 +15,7 @@ from jaxcredit.dates.calendars import NONE, advance
 from jaxcredit.dates.days import YEAR, Floats
 from jaxcredit.dates.periods import SAME_TIME, Periods, accrued_at, coupon_periods
 from jaxcredit.instruments.base import Instrument, Problem, Resolved
-from jaxcredit.instruments.cds_option import expiry_problems, expiry_time
+from jaxcredit.instruments.expiries import expiry_problems, expiry_time
 from jaxcredit.instruments.rights import EXERCISE, style_number, until_expiry
 from jaxcredit.instruments.terms import Terms, term
 from jaxcredit.tables.cells import (
@@ -122,15 +122,10 @@ class _OnBond(Instrument):
         expiry, periods = expiry_time(terms)[:, None], _periods(terms)
         rates = np.asarray(terms.coupon.at(terms.clock, periods.begins))
         waits = (periods.paid - expiry) * (periods.edges[:, 1:] > expiry + SAME_TIME)
-        flows = (
-            (rates * periods.fraction + periods.last)
-            * (waits > 0)
-            * discount(periods.paid)
-            / discount(expiry)
-        )
-        limit = cls._strike_price(np.asarray(terms.strike), flows, waits) / (
-            1.0 if of_par else flows.sum(axis=1)
-        )
+        cash = (rates * periods.fraction + periods.last) * (waits > 0)
+        flows = cash * discount(periods.paid) / discount(expiry)
+        strike = cls._strike_price(np.asarray(terms.strike), flows, waits)
+        limit = strike if of_par else strike / flows.sum(axis=1)
         return np.where(terms.knock_out == "yes", np.inf, limit)
 
     @classmethod
@@ -171,11 +166,8 @@ class BondOption(_OnBond):
             count = deal.periods.edges.shape[1]
             cash = price + deal.accrued * (np.arange(count) == count - 1)
         swaps_bond = not deal.survives or deal.style == "european"
-        right = deal.right(
-            deal.style,
-            -sign * (price if deal.style == "american" else cash),
-            deal.sign * swaps_bond,
-        )
+        paid = price if deal.style == "american" else cash
+        right = deal.right(deal.style, -sign * paid, deal.sign * swaps_bond)
         if deal.style == "american":
             right = dataclasses.replace(right, accrued=-sign)
         if swaps_bond:

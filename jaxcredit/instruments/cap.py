@@ -65,9 +65,7 @@ class Cap(Instrument):
         expiry, fraction = np.maximum(periods.edges[:, :-1], 0.0), periods.fraction + (1 - unset)
         first, last = discount(expiry), discount(periods.paid)
         forward, annuity = (first / last - 1) / fraction, unset * fraction * last
-        sign, strike = (
-            np.where(terms.option == "cap", 1.0, -1.0),
-            terms.strike[:, None] + 0 * expiry,
-        )
+        sign = np.where(terms.option == "cap", 1.0, -1.0)
+        strike = terms.strike[:, None] + 0 * expiry
         most = np.sum(unset * np.where(sign[:, None] > 0, first, last + strike * annuity), axis=1)
         return Strip(forward, annuity, strike, expiry, sign, most, np.ones(len(terms), dtype=bool))

@@ -9,31 +9,16 @@ from jaxcredit.claims.amount import Amount
 from jaxcredit.claims.black import BlackOption
 from jaxcredit.claims.claim import HOLDER, Claim, Option
 from jaxcredit.claims.leg import Exposure, Leg, fee_leg, protection_leg
-from jaxcredit.dates.days import YEAR
 from jaxcredit.dates.periods import Periods
 from jaxcredit.dates.when import DATE, When
 from jaxcredit.instruments.base import Instrument, Problem, Resolved
 from jaxcredit.instruments.cds import cds_periods
-from jaxcredit.instruments.rights import EXERCISE, style_number, until_expiry
+from jaxcredit.instruments.expiries import entry_problems, expiry_time
+from jaxcredit.instruments.rights import EXERCISE, PAYER_RECEIVER, style_number, until_expiry
 from jaxcredit.instruments.terms import Terms, term
-from jaxcredit.tables.cells import DAY_COUNT, SPREAD, YES_NO, Choice, Frequency, Moment, Number
+from jaxcredit.tables.cells import DAY_COUNT, SPREAD, YES_NO, Frequency, Moment, Number
 
-PAYER_RECEIVER = Choice(("payer", "receiver"), {"pay": "payer", "receive": "receiver"})
 BLACK_VOLATILITY = Number(0, 20, absurd=5)
-
-
-def expiry_time(terms: Terms) -> np.ndarray:
-    """Years to expiry. A tenor counts from the market date, and does not roll as a CDS does."""
-    if terms.clock.textbook:
-        return terms.time("expiry")
-    return (terms.expiry.days(terms.clock.today) - terms.clock.today) / YEAR
-
-
-def expiry_problems(terms: Terms) -> Iterator[Problem]:
-    """An option must expire from the market date on, and before its underlying matures."""
-    expiry = expiry_time(terms)
-    yield Problem(expiry < 0, "expiry", "it is before the market date")
-    yield Problem(expiry >= terms.time("maturity"), "expiry", "it is not before the maturity")
 
 
 def forward_periods(terms: Terms) -> Periods:
@@ -70,10 +55,7 @@ class CdsOption(Instrument):
     @classmethod
     def _problems(cls, terms: Terms) -> Iterator[Problem]:
         yield from super()._problems(terms)
-        yield from expiry_problems(terms)
-        yield Problem(
-            terms.start.given, "start", "the swap starts at exercise, so leave this empty"
-        )
+        yield from entry_problems(terms)
         yield Problem(
             terms.has("volatility") & (terms.exercise != "european"),
             "volatility",
@@ -83,7 +65,7 @@ class CdsOption(Instrument):
     @classmethod
     def _variant(cls, terms: Terms) -> np.ndarray:
         style = np.where(terms.has("volatility"), 3, style_number(terms.exercise))
-        return 2 * style + ((terms.knock_out == "no") & (terms.option == "payer"))
+        return 2 * style + _has_front_end(terms)
 
     @classmethod
     def _needs_spread_volatility(cls, terms: Terms) -> bool:
@@ -108,19 +90,23 @@ class CdsOption(Instrument):
         style, expiry = terms.exercise[0], expiry_time(terms)
         periods = forward_periods(terms) if style == "european" else cds_periods(terms)
         swap = protection_leg(periods).plus(fee_leg(periods, -terms.strike[:, None]))
-        # Entering within a period rebates the fee accrued so far, which is what a clean right pays.
-        # Protection before expiry is given up on early exercise, when the swap's own takes over.
-        front = (front_end_protection(expiry, at_default=style != "european"),) * int(
-            cls._variant(terms)[0] % 2
-        )
+        front: tuple[Leg, ...] = ()
+        if _has_front_end(terms)[0]:
+            front = (front_end_protection(expiry, at_default=style != "european"),)
         if terms.has("volatility")[0]:
             return Resolved(Claim((*front, cls._black(terms))))  # type: ignore[arg-type]
+        # Protection before expiry is given up on early exercise, when the swap's own takes over.
         given_up = () if style == "european" else front
+        # Entering within a period rebates the fee accrued so far, which is what a clean right pays.
         right = until_expiry(
             style, expiry, periods, 0.0, HOLDER, clean=True, delivered=(-1.0,) * len(given_up)
         )
         opposite = swap.scaled(np.where(terms.option == "payer", -1.0, 1.0)[:, None])
         return Resolved(Claim(front, Option(opposite, (right,), given_up)))
+
+
+def _has_front_end(terms: Terms) -> np.ndarray:
+    return (terms.knock_out == "no") & (terms.option == "payer")
 
 
 def front_end_protection(expiry: np.ndarray, *, at_default: bool) -> Leg:

@@ -12,13 +12,7 @@ from jaxcredit.dates.calendars import NONE
 from jaxcredit.dates.days import Floats
 from jaxcredit.dates.periods import coupon_periods
 from jaxcredit.instruments.base import Instrument, Priced, Problem, Resolved
-from jaxcredit.instruments.bond import (
-    CALLS,
-    PUTS,
-    Bond,
-    redemption_option,
-    redemption_problems,
-)
+from jaxcredit.instruments.bond import CALLS, PUTS, Bond, redemption_option, redemption_problems
 from jaxcredit.instruments.floating import lump_sum
 from jaxcredit.instruments.rights import EXERCISE
 from jaxcredit.instruments.terms import Terms, term

@@ -12,15 +12,9 @@ from jaxcredit.claims.leg import Leg, fee_leg, protection_leg
 from jaxcredit.dates.periods import Periods
 from jaxcredit.instruments.base import Instrument, Problem, Resolved
 from jaxcredit.instruments.cds import FEE
-from jaxcredit.instruments.cds_option import (
-    BLACK_VOLATILITY,
-    PAYER_RECEIVER,
-    expiry_problems,
-    expiry_time,
-    forward_periods,
-    front_end_protection,
-)
-from jaxcredit.instruments.rights import EXERCISE, until_expiry
+from jaxcredit.instruments.cds_option import BLACK_VOLATILITY, forward_periods, front_end_protection
+from jaxcredit.instruments.expiries import entry_problems, expiry_time
+from jaxcredit.instruments.rights import EXERCISE, PAYER_RECEIVER, until_expiry
 from jaxcredit.instruments.terms import Terms, term
 from jaxcredit.tables.cells import DAY_COUNT, SPREAD, Frequency, Moment, Number
 
@@ -62,12 +56,11 @@ class CdsIndexOption(Instrument):
     @classmethod
     def _problems(cls, terms: Terms) -> Iterator[Problem]:
         yield from super()._problems(terms)
-        yield from expiry_problems(terms)
+        yield from entry_problems(terms, "the swap starts at expiry")
         spread, price = terms.has("strike"), terms.has("strike_price")
         yield Problem(~spread & ~price, "strike", "this or a strike_price is needed")
         yield Problem(spread & price, "strike_price", "give this or a strike, not both")
         yield Problem(terms.exercise != "european", "exercise", "an index option is european")
-        yield Problem(terms.start.given, "start", "the swap starts at expiry, so leave this empty")
 
     @classmethod
     def _variant(cls, terms: Terms) -> np.ndarray:

@@ -12,6 +12,7 @@ from jaxcredit.dates.when import Clock
 from jaxcredit.tables.cells import Choice, Schedules
 
 EXERCISE = Choice(("european", "bermudan", "american"))
+PAYER_RECEIVER = Choice(("payer", "receiver"), {"pay": "payer", "receive": "receiver"})
 # A window that runs to maturity closes this long before it, in years, while the leg still exists.
 LAST_MOMENT = 1e-6
 

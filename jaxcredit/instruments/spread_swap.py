@@ -12,7 +12,7 @@ from jaxcredit.dates.day_counts import year_fraction
 from jaxcredit.dates.days import Floats
 from jaxcredit.dates.periods import Periods, coupon_periods
 from jaxcredit.instruments.base import Instrument, Priced, Problem, Resolved
-from jaxcredit.instruments.cds_option import expiry_problems
+from jaxcredit.instruments.expiries import entry_problems
 from jaxcredit.instruments.resets import already_set, at_ends, fair_spread
 from jaxcredit.instruments.terms import Terms, term
 from jaxcredit.tables.cells import DAY_COUNT, RATE, Frequency, Moment
@@ -73,10 +73,7 @@ class SpreadForward(_OnSpreads):
     @classmethod
     def _problems(cls, terms: Terms) -> Iterator[Problem]:
         yield from super()._problems(terms)
-        yield from expiry_problems(terms)
-        yield Problem(
-            terms.start.given, "start", "the period starts at expiry, so leave this empty"
-        )
+        yield from entry_problems(terms, "the period starts at expiry")
 
     @classmethod
     def _resolve(cls, terms: Terms) -> Resolved:

@@ -13,7 +13,8 @@ from jaxcredit.dates.calendars import WEEKENDS
 from jaxcredit.dates.days import Floats
 from jaxcredit.dates.periods import Periods, coupon_periods
 from jaxcredit.instruments.base import Instrument, Priced, Problem, Resolved
-from jaxcredit.instruments.cds_option import PAYER_RECEIVER, expiry_problems
+from jaxcredit.instruments.expiries import entry_problems
+from jaxcredit.instruments.rights import PAYER_RECEIVER
 from jaxcredit.instruments.terms import Terms, term
 from jaxcredit.tables.cells import DAY_COUNT, RATE, Choice, Frequency, Moment
 
@@ -39,10 +40,7 @@ class Swaption(Instrument):
     @classmethod
     def _problems(cls, terms: Terms) -> Iterator[Problem]:
         yield from super()._problems(terms)
-        yield from expiry_problems(terms)
-        yield Problem(
-            terms.start.given, "start", "the swap starts at exercise, so leave this empty"
-        )
+        yield from entry_problems(terms)
 
     @classmethod
     def _share(cls, terms: Terms) -> tuple[Terms, Any]:

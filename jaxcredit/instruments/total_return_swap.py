@@ -73,11 +73,8 @@ class TotalReturnSwap(Instrument):
 
     @classmethod
     def _resolve(cls, terms: Terms) -> Resolved:
-        periods, bond, funded = (
-            _swap_periods(terms),
-            _bond(terms),
-            terms.funded_price[:, None] / 100,
-        )
+        periods, bond = _swap_periods(terms), _bond(terms)
+        funded = terms.funded_price[:, None] / 100
         starts, begun = periods.edges[:, :-1], 1.0 * running(periods)
         has_price, price = already_set(terms.reset_price, periods)
         has_rate, rate = already_set(terms.fixing, periods)

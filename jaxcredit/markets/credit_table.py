@@ -21,7 +21,8 @@ from jaxcredit.dates import periods
 from jaxcredit.dates.calendars import NONE, cds_calendar
 from jaxcredit.dates.days import Floats
 from jaxcredit.dates.when import MISSING, YEARS, Clock, When
-from jaxcredit.tables.cells import DAY_COUNT, RATE, SPREAD, Choice, Frequency, Moment, Number, Text
+from jaxcredit.markets.owners import parse_owners
+from jaxcredit.tables.cells import DAY_COUNT, RATE, SPREAD, Choice, Frequency, Moment, Number
 from jaxcredit.tables.grouping import Rows, distinct_rows, groups
 from jaxcredit.tables.table import Table
 
@@ -45,15 +46,14 @@ class CreditRows(NamedTuple):
 def parse_credit(table: Table, today: int) -> CreditRows:
     """Parse every row, and record those that fail in the table."""
     rows = np.arange(len(table))
-    issuer = table.parse("issuer", Text(), required=True).values
+    issuer = parse_owners(table, "issuer")
     names = table.parse("instrument", Choice(CREDIT_INSTRUMENTS), required=True).values
     kind = np.argmax(names[:, None] == np.array(CREDIT_INSTRUMENTS), axis=1)
     tenor = table.parse("tenor", Moment(), required=True).values
     quote = np.zeros(len(table))
     for number, cell in enumerate(QUOTE_CELLS):
-        quote[kind == number] = table.parse(
-            "quote", cell, rows[kind == number], required=True
-        ).values
+        own = rows[kind == number]
+        quote[own] = table.parse("quote", cell, own, required=True).values
 
     is_cds = kind < BOND_PRICE
     dated = np.where(

@@ -19,6 +19,7 @@ from jaxcredit.dates.days import Floats
 from jaxcredit.dates.when import Time
 from jaxcredit.errors import InputError
 from jaxcredit.markets.dynamics_cells import parse_dynamics
+from jaxcredit.markets.owners import parse_owners
 from jaxcredit.models.dynamics import Dynamics
 from jaxcredit.numerics.steps import Steps
 from jaxcredit.running.runner import Gather, Kernel, run, take
@@ -78,9 +79,7 @@ def parse_currencies(
 ) -> dict[str, Currency]:
     """The currencies of `rates.csv`, with their sections of `market.toml`."""
     everything = np.arange(len(table))
-    names = table.parse("currency", CurrencyCode(), required=True).values
-    if nameless := np.flatnonzero(names == "").tolist():
-        raise InputError(table.errors[nameless[0]])  # it could belong to any currency's curve
+    names = parse_owners(table, "currency", CurrencyCode())
     instruments = table.parse("instrument", Choice(RATE_INSTRUMENTS), required=True).values
     tenors = table.parse("tenor", Moment(), required=True).values
     frequencies = np.nan_to_num(table.parse("frequency", Frequency()).values)

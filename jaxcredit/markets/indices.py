@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxcredit.dates.days import Floats
-from jaxcredit.errors import InputError
+from jaxcredit.markets.owners import parse_owners
 from jaxcredit.tables.cells import YES_NO, Number, Text
 from jaxcredit.tables.grouping import groups
 from jaxcredit.tables.table import Table
@@ -26,9 +26,7 @@ def parse_indices(table: Table) -> dict[str, Index]:
     """Every index of the table. A bad row fails only its own."""
     if not len(table):
         return {}
-    owners = table.parse("index", Text(), required=True).values
-    if nameless := np.flatnonzero(owners == "").tolist():
-        raise InputError(table.errors[nameless[0]])  # it could belong to any index
+    owners = parse_owners(table, "index")
     names = table.parse("issuer", Text(), required=True).values
     given = table.parse("weight", Number(0)).values
     alive = table.parse("defaulted", YES_NO, default="no").values == "no"

@@ -12,12 +12,12 @@ import numpy as np
 from jaxcredit.claims.padding import bucket
 from jaxcredit.curves.credit_quotes import BOND_PRICE, HAZARD, ZERO_SPREAD
 from jaxcredit.curves.risky import RECOVERY_MODELS
-from jaxcredit.errors import InputError
 from jaxcredit.markets.credit_table import CreditRows, credit_contracts, parse_credit
 from jaxcredit.markets.currencies import Currency, CurrencyCode, report_excess, report_repeats
 from jaxcredit.markets.dynamics_cells import parse_dynamics, stack_steps
 from jaxcredit.markets.factor_table import parse_factors
 from jaxcredit.markets.inputs import Contracts, Parameters
+from jaxcredit.markets.owners import parse_owners
 from jaxcredit.markets.recovery_cells import DEFAULT_RECOVERY, RECOVERY, parse_recoveries
 from jaxcredit.models.dynamics import Dynamics
 from jaxcredit.models.law import MultiFactor
@@ -67,18 +67,16 @@ def parse_issuers(
     table: Table,
     currencies: Mapping[str, Currency],
     today: int,
-    factors: Table | None = None,
+    factors: Table,
 ) -> tuple[dict[str, Issuer], list[Family]]:
     """Every issuer that either table names, and the families of the sound ones."""
     issuers = _described(table, currencies, today)
-    for name, found in ({} if factors is None else parse_factors(factors, table)).items():
+    for name, found in parse_factors(factors, table).items():
         if isinstance(found, str):
             issuers[name].error = issuers[name].error or found
         else:
             issuers[name].factors = found
     quotes = parse_credit(credit, today)
-    if nameless := np.flatnonzero(quotes.issuer == "").tolist():
-        raise InputError(credit.errors[nameless[0]])  # it could belong to any issuer's curve
     stated = credit.parse("recovery", RECOVERY).values
     codes = credit.parse("currency", CurrencyCode()).values
     only = next(iter(currencies)) if len(currencies) == 1 else ""
@@ -105,8 +103,7 @@ def parse_issuers(
     _report_lookalikes(issuers, credit, table)
     members = defaultdict(list)
     for issuer in issuers.values():
-        if not issuer.currency and len(currencies) == 1:
-            issuer.currency = next(iter(currencies))
+        issuer.currency = issuer.currency or only
         issuer.error = issuer.error or _missing(issuer, credit, table, currencies)
         if not issuer.error:
             members[_structure(issuer, quotes)].append(issuer)
@@ -134,13 +131,9 @@ def _report_lookalikes(issuers: Mapping[str, Issuer], credit: Table, table: Tabl
 
 def _described(table: Table, currencies: Mapping[str, Currency], today: int) -> dict[str, Issuer]:
     rows = np.arange(len(table))
-    names = table.parse("issuer", Text(), required=True).values
-    if nameless := np.flatnonzero(names == "").tolist():
-        raise InputError(table.errors[nameless[0]])  # its issuer would silently get the defaults
+    names = parse_owners(table, "issuer")
     currency = table.parse("currency", CurrencyCode()).values
-    unknown = (
-        rows[[bool(code) and code not in currencies for code in currency]] if len(rows) else rows
-    )
+    unknown = np.flatnonzero([bool(code) and code not in currencies for code in currency])
     table.fail(
         unknown,
         "currency",
@@ -164,11 +157,10 @@ def _described(table: Table, currencies: Mapping[str, Currency], today: int) -> 
             name,
             currency[row],
             error,
-            (),
-            recovery[row],
-            str(recovery_model[row]),
-            dynamics[row],
-            correlation[row],
+            recovery=recovery[row],
+            recovery_model=str(recovery_model[row]),
+            dynamics=dynamics[row],
+            correlation=correlation[row],
             rating=rating[row],
             row=row,
         )

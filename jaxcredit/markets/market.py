@@ -57,41 +57,16 @@ class Market:
         rating_curves: "pd.DataFrame | None" = None,
         source: str = SETTINGS_FILE,
     ) -> None:
-        import pandas as pd
-
         self.date = _market_date(date, source)
         today, self._source = to_day(self.date), source
-        self._rates = Table(rates, "rates", RATE_COLUMNS)
-        self._credit = Table(
-            pd.DataFrame(columns=CREDIT_COLUMNS) if credit is None else credit,
-            "credit",
-            CREDIT_COLUMNS,
-        )
-        self._issuer_table = Table(
-            pd.DataFrame(columns=["issuer"]) if issuers is None else issuers, "issuers", ["issuer"]
-        )
-        self._index_table = Table(
-            pd.DataFrame(columns=INDEX_COLUMNS) if indices is None else indices,
-            "indices",
-            INDEX_COLUMNS,
-        )
+        self._rates = _copied(Table(rates, "rates", RATE_COLUMNS))
+        self._credit = _optional(credit, "credit", CREDIT_COLUMNS)
+        self._issuer_table = _optional(issuers, "issuers", ("issuer",))
+        self._index_table = _optional(indices, "indices", INDEX_COLUMNS)
         self._indices = parse_indices(self._index_table)
-        for table in (self._rates, self._credit, self._issuer_table, self._index_table):
-            table.frame = table.frame.copy()
-        self._factors = Table(
-            pd.DataFrame(columns=["issuer"]) if factors is None else factors, "factors", ["issuer"]
-        )
-        self._factors.frame = self._factors.frame.copy()
-        self._transitions = Table(
-            pd.DataFrame() if transitions is None else transitions, "transitions"
-        )
-        self._rating_curves = Table(
-            pd.DataFrame(columns=RATING_COLUMNS) if rating_curves is None else rating_curves,
-            "rating_curves",
-            RATING_COLUMNS,
-        )
-        for table in (self._transitions, self._rating_curves):
-            table.frame = table.frame.copy()
+        self._factors = _optional(factors, "factors", ("issuer",))
+        self._transitions = _optional(transitions, "transitions", ())
+        self._rating_curves = _optional(rating_curves, "rating_curves", RATING_COLUMNS)
         if self._needs_rates and not len(self._rates):
             raise InputError(f"{self._rates.source}: there are no quotes")
         self._currencies = parse_currencies(self._rates, dynamics or {}, source, today)
@@ -191,6 +166,18 @@ class Market:
 
     def __repr__(self) -> str:
         return f"Market({self.date}, {', '.join(self._currencies)}, {len(self._issuers)} issuers)"
+
+
+def _copied(table: Table) -> Table:
+    """The table, out of reach of later changes to the user's frame."""
+    table.frame = table.frame.copy()
+    return table
+
+
+def _optional(frame: "pd.DataFrame | None", name: str, columns: tuple[str, ...]) -> Table:
+    import pandas as pd
+
+    return _copied(Table(pd.DataFrame(columns=columns) if frame is None else frame, name, columns))
 
 
 def _market_date(value: object, source: str) -> datetime.date:

@@ -17,6 +17,7 @@ from jaxcredit.engines.single import curve_options
 from jaxcredit.instruments.base import TOO_MUCH_RECOVERED, Priced
 from jaxcredit.lattice.grid import Scheme
 from jaxcredit.lattice.rollback import Precision
+from jaxcredit.markets.issuers import Family
 from jaxcredit.markets.market import Market
 from jaxcredit.markets.models import Models
 from jaxcredit.portfolio import pooled, quoted
@@ -29,7 +30,7 @@ from jaxcredit.portfolio.tasks import Task
 from jaxcredit.portfolio.whole import Whole
 from jaxcredit.running.devices import DeviceChoice
 from jaxcredit.running.runner import Gather, Kernel, Progress, run, take
-from jaxcredit.tables.grouping import distinct_rows
+from jaxcredit.tables.grouping import Rows, distinct_rows
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -70,6 +71,22 @@ class Work(NamedTuple):
         """Run a kernel and report its progress."""
         return run(kernel, *arguments, options=options, progress=self.progress)
 
+    def legs(
+        self, kernel: Kernel, claim: Claim, jobs: Jobs, method: str, *more: Gather
+    ) -> Iterator[Any]:
+        """For each leg in turn, the result of a kernel of it, its curves and `more`."""
+        for leg in claim.legs:
+            curves = Gather(self.curves(jobs.member, method), jobs.member)
+            yield self.run(kernel, Gather(leg, jobs.contract), curves, *more)
+
+    def exchanges(
+        self, kernel: Kernel, claim: Claim, jobs: Jobs, method: str, *more: Gather
+    ) -> Any:
+        """Run a kernel of the claim's exchange, its curves, its factors and `more`."""
+        trees = self.curves(jobs.member, method), self.models.family.parameters.factors
+        models = (Gather(tree, jobs.member) for tree in trees)
+        return self.run(kernel, Gather(claim.exchange, jobs.contract), *models, *more)
+
     def roll(self, kernel: Kernel, part: "Lattices") -> Any:
         """Fit the lattices, and run a kernel of an option, its curves, its fit and a precision."""
         fits = Gather(self.run(_FITS, *part.inputs, options=part.options), part.lattice)
@@ -84,6 +101,11 @@ class Lattices(NamedTuple):
     lattice: np.ndarray  # each job's
     inputs: tuple[Gather, Gather, Gather]  # of `lattice.fit_for`, for each lattice
     options: tuple
+
+    def unshared(self) -> tuple[Gather, ...]:
+        """Each job's option, curves, factors and grid, for a kernel that fits its own lattice."""
+        factors, _, ends = (Gather(tree, rows[self.lattice]) for tree, rows in self.inputs)
+        return *self.trades, factors, ends
 
 
 def price(
@@ -128,7 +150,10 @@ def price_book(
     results = Results(book)
     for whole in book.batches():
         if routed := route_batch(book, whole, settings, progress):
-            _price_batch(book, *routed, settings, results, progress)
+            batch, route = routed
+            work, jobs = Work(market._models[batch.family], settings, progress), jobs_of(batch)
+            legs, premium = job_values(work, batch.claim, jobs, route)
+            _record(book, batch, route, jobs.of_trade, legs, premium, results)
     for whole, part, samples in pooled.pooled_parts(book, settings, progress):
         batch, legs = whole.some(part.trades), pooled.leg_values(part, samples, progress)
         _record(book, batch, Route(), np.arange(len(legs)), legs, np.zeros(len(legs)), results)
@@ -148,13 +173,7 @@ def route_batch(
         book.table.fail(batch.rows, "type", route.refusal)
     if route.engine != "curve" and models.family.currency.lattice_error:
         book.table.fail(batch.rows, "issuer", models.family.currency.lattice_error)
-    family = models.family
-    limit = batch.kind._highest_recovery(
-        batch.terms, family.currency.discount, family.contracts.recovery_model == "par"
-    )
-    if limit is not None:
-        too_low = limit[batch.contract] < family.parameters.recovery.highest()[batch.member]
-        book.table.fail(batch.rows[too_low], "strike", TOO_MUCH_RECOVERED)
+    book.table.fail(batch.rows[struck_too_low(batch, models.family)], "strike", TOO_MUCH_RECOVERED)
     if any(errors):
         causes = dict(zip(members.tolist(), errors, strict=True))
         failed = np.flatnonzero(np.isin(batch.member, members[np.array(errors) != ""]))
@@ -162,13 +181,18 @@ def route_batch(
     batch = batch._replace(claim=plainest(batch.claim, models.family.contracts.recovery_model))
     good = book.table.good[batch.rows]
     if not good.all():
-        batch = batch._replace(
-            rows=batch.rows[good],
-            contract=batch.contract[good],
-            member=batch.member[good],
-            weights=batch.weights[good],
-        )
+        batch = batch.some(np.flatnonzero(good))
     return (batch, route) if good.any() else None
+
+
+def struck_too_low(batch: Batch, family: Family) -> Rows:
+    """The trades whose claims suppose a lower recovery than their issuer can have."""
+    of_par = family.contracts.recovery_model == "par"
+    limit = batch.kind._highest_recovery(batch.terms, family.currency.discount, of_par)
+    if limit is None:
+        return np.zeros(0, dtype=int)
+    highest = family.parameters.recovery.highest()
+    return np.flatnonzero(limit[batch.contract] < highest[batch.member])
 
 
 def jobs_of(batch: Batch) -> Jobs:
@@ -184,28 +208,12 @@ def job_values(work: Work, claim: Claim, jobs: Jobs, route: Route) -> tuple[Floa
         factors = work.models.family.parameters.factors
         return exchange_values(claim, jobs.contract, jobs.member, curves, factors, work.progress)
     legs, premium = np.zeros((len(jobs.member), len(claim.legs))), np.zeros(len(jobs.member))
-    for k, leg in enumerate(claim.legs):
-        curves = work.curves(jobs.member, route.legs)
-        legs[:, k] = work.run(_LEGS, Gather(leg, jobs.contract), Gather(curves, jobs.member))
+    for k, values in enumerate(work.legs(_LEGS, claim, jobs, route.legs)):
+        legs[:, k] = values
     if claim.option is not None and route.option is not None:
-        for part in shared_lattices(
-            work, claim.option, jobs, work.curves(jobs.member, route.option)
-        ):
+        for part in shared_lattices(work, claim.option, jobs, route.option):
             premium[part.jobs] = work.roll(_OPTIONS, part)
     return legs, premium
-
-
-def _price_batch(
-    book: Book,
-    batch: Batch,
-    route: Route,
-    settings: Settings,
-    results: Results,
-    progress: Progress | None,
-) -> None:
-    work, jobs = Work(book.market._models[batch.family], settings, progress), jobs_of(batch)
-    legs, premium = job_values(work, batch.claim, jobs, route)
-    _record(book, batch, route, jobs.of_trade, legs, premium, results)
 
 
 def _record(
@@ -228,14 +236,8 @@ def _record(
         rows, job = batch.rows[part], of_trade[part]
         found, weights = legs.take(job, axis=0), batch.weights[part]
         value = np.einsum("tl,tl->t", found, weights) + premium[job]
-        priced = Priced(
-            value,
-            found,
-            weights,
-            take(facts, batch.contract[part]),
-            book.notional[rows],
-            book.sign[rows],
-        )
+        own = take(facts, batch.contract[part])
+        priced = Priced(value, found, weights, own, book.notional[rows], book.sign[rows])
         size = priced.sign * priced.notional
         with np.errstate(all="ignore"):
             measures = {"pv": size * value, **batch.kind._report(priced)}
@@ -245,11 +247,9 @@ def _record(
         results.record(rows, "black" if route.by_black else route.engine, measures)
 
 
-def shared_lattices(
-    work: Work, option: Option, jobs: Jobs, curves: IssuerCurves
-) -> Iterator[Lattices]:
+def shared_lattices(work: Work, option: Option, jobs: Jobs, method: str) -> Iterator[Lattices]:
     """The jobs in parts. Jobs on one issuer and grid share a lattice."""
-    factors = work.models.family.parameters.factors
+    factors, curves = work.models.family.parameters.factors, work.curves(jobs.member, method)
     for plan in plan_grids(option, factors, work.settings):
         grid = np.unique(plan.ends, axis=0, return_inverse=True)[1].ravel()
         planned = np.flatnonzero(plan.trades[jobs.contract])

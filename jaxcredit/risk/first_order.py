@@ -114,24 +114,15 @@ def gradients(work: Work, batch: Batch, jobs: Jobs, route: Route) -> tuple[Float
     """Each trade's legs, its option's value, and its derivative by each input, per unit bought."""
     legs = np.zeros(batch.weights.shape)
     total = np.zeros((len(batch.rows), flatten(work.models.family.parameters).shape[1]))
-    for k, leg in enumerate(batch.claim.legs):
-        curves = work.curves(jobs.member, route.legs)
-        values, by_curves = work.run(_LEGS, Gather(leg, jobs.contract), Gather(curves, jobs.member))
+    for k, (values, by_curves) in enumerate(work.legs(_LEGS, batch.claim, jobs, route.legs)):
         legs[:, k] = values[jobs.of_trade]
-        total += (
-            batch.weights[:, k, None]
-            * _by_inputs(work, by_curves, jobs.member, route.legs)[jobs.of_trade]
-        )
+        by_inputs = chain_to_inputs(work, by_curves, jobs.member, route.legs)
+        total += batch.weights[:, k, None] * by_inputs[jobs.of_trade]
     if batch.claim.option is None or route.option is None:
         return legs, np.zeros(len(legs)), total
     if route.by_formula:
-        premium, by_curves, by_factors = work.run(
-            _EXCHANGES,
-            Gather(batch.claim.exchange, jobs.contract),
-            Gather(work.curves(jobs.member, route.option), jobs.member),
-            Gather(work.models.family.parameters.factors, jobs.member),
-        )
-        by_inputs = _by_inputs(work, by_curves, jobs.member, route.option)
+        premium, by_curves, by_factors = work.exchanges(_EXCHANGES, batch.claim, jobs, route.option)
+        by_inputs = chain_to_inputs(work, by_curves, jobs.member, route.option)
         by_inputs[:, -by_factors.shape[1] :] += by_factors  # the factors come last
     elif work.inputs is not None and 0 < len(work.inputs) <= _FEW:
         premium, by_inputs = _option_tangents(work, batch.claim.option, jobs, route.option)
@@ -141,10 +132,9 @@ def gradients(work: Work, batch: Batch, jobs: Jobs, route: Route) -> tuple[Float
 
 
 def _option_gradients(work: Work, option: Option, jobs: Jobs, method: str) -> tuple[Floats, Floats]:
-    curves = work.curves(jobs.member, method)
     size = flatten(work.models.family.parameters).shape[1]
     premium, found = np.zeros(len(jobs.member)), np.zeros((len(jobs.member), size))
-    for part in shared_lattices(work, option, jobs, curves):
+    for part in shared_lattices(work, option, jobs, method):
         premium[part.jobs], (direct, by_fits) = work.roll(_OPTIONS, part)
 
         sets = [
@@ -167,7 +157,7 @@ def _option_gradients(work: Work, option: Option, jobs: Jobs, method: str) -> tu
         by_curves, by_factors = np.hsplit(pulled, [direct.shape[1]])
         order = slots[used]
         rows = part.jobs[order]
-        found[rows] = _by_inputs(work, by_curves + direct[order], jobs.member[rows], method)
+        found[rows] = chain_to_inputs(work, by_curves + direct[order], jobs.member[rows], method)
         found[rows, -by_factors.shape[1] :] += by_factors  # the factors come last
     return premium, found
 
@@ -177,8 +167,7 @@ def _option_tangents(work: Work, option: Option, jobs: Jobs, method: str) -> tup
     size, count = flatten(parameters).shape[1], flatten(parameters.factors).shape[1]
     jacobians, by_factors = _jacobians(work, jobs.member, method), np.eye(size)[:, -count:]
     premium, found = np.zeros(len(jobs.member)), np.zeros((len(jobs.member), size))
-    for part in shared_lattices(work, option, jobs, work.curves(jobs.member, method)):
-        factors, _, ends = (Gather(tree, rows[part.lattice]) for tree, rows in part.inputs)
+    for part in shared_lattices(work, option, jobs, method):
         options = work.settings.precision, *part.options
         for k, column in enumerate(work.inputs or ()):
             moves = (
@@ -186,12 +175,12 @@ def _option_tangents(work: Work, option: Option, jobs: Jobs, method: str) -> tup
                 Gather(by_factors, np.full(len(part.jobs), column)),
             )
             premium[part.jobs], found[part.jobs, column] = work.run(
-                _TANGENTS, *part.trades, factors, ends, *moves, options=options
+                _TANGENTS, *part.unshared(), *moves, options=options
             )
     return premium, found
 
 
-def _by_inputs(work: Work, by_curves: Floats, members: np.ndarray, method: str) -> Floats:
+def chain_to_inputs(work: Work, by_curves: Floats, members: np.ndarray, method: str) -> Floats:
     """Gradients by an engine's curves, chained with the Jacobians of their issuers."""
     chained = np.zeros((len(members), flatten(work.models.family.parameters).shape[1]))
     columns = np.arange(chained.shape[1]) if work.inputs is None else np.array(work.inputs, int)

@@ -74,6 +74,7 @@ def _is_steps(x: object) -> bool:
 
 
 def input_leaves(parameters: Any) -> list[Any]:
+    """The arrays that hold inputs, which a schedule's times are not."""
     return [
         x.values if isinstance(x, Steps) else x
         for x in jax.tree.leaves(parameters, is_leaf=_is_steps)
@@ -86,9 +87,9 @@ def labels(market: Market, family: Family) -> Labels:
     names = np.array([issuer.name for issuer in issuers], dtype=object)[:, None]
     currency = family.currency.name
 
-    def quotes(factor: str, name: Any, table: Any, rows: list[np.ndarray], width: int) -> tuple:
+    def quotes(factor: str, name: Any, table: Any, rows: list[np.ndarray], values: Any) -> tuple:
         written = table.parse("tenor", Text()).values
-        tenors = np.full((len(rows), width), "", dtype=object)
+        tenors = np.full((len(rows), values.shape[1]), "", dtype=object)
         for row, own in zip(tenors, rows, strict=True):
             row[: len(own)] = written[own]
         return np.where(tenors == "", "", factor), name, tenors, BASIS_POINT
@@ -104,26 +105,15 @@ def labels(market: Market, family: Family) -> Labels:
             numbers = np.char.mod("%d", 1 + np.arange(jax.tree.leaves(given)[0].shape[1]))
             columns = FACTOR_COLUMNS[type(given)].values()
             return [(column.label, name, numbers, column.shift) for column in columns]
-        volatility = steps(
-            f"{prefix}_volatility",
-            name,
-            given.volatility,
-            POINT if given.lognormal else BASIS_POINT,
-        )
+        shift = POINT if given.lognormal else BASIS_POINT
+        volatility = steps(f"{prefix}_volatility", name, given.volatility, shift)
         return [(f"{prefix}_mean_reversion", name, "", POINT), volatility]
 
     factors: Factors = parameters.factors
+    credit_rows = [issuer.rows for issuer in issuers]
     blocks = [
-        quotes(
-            "rate", currency, market._rates, [family.currency.rows], parameters.rate_quotes.shape[1]
-        ),
-        quotes(
-            "credit",
-            names,
-            market._credit,
-            [issuer.rows for issuer in issuers],
-            parameters.credit_quotes.shape[1],
-        ),
+        quotes("rate", currency, market._rates, [family.currency.rows], parameters.rate_quotes),
+        quotes("credit", names, market._credit, credit_rows, parameters.credit_quotes),
         steps("recovery", names, parameters.recovery, POINT),
         *dynamics("rate", currency, factors.rate),
         *dynamics("credit", names, factors.intensity),

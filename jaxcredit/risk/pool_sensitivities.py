@@ -19,11 +19,11 @@ from jaxcredit.portfolio.pooled import AT_ONCE, Part, by_family, everywhere, leg
 from jaxcredit.portfolio.pricing import Work
 from jaxcredit.portfolio.results import NO_FINITE_VALUE
 from jaxcredit.risk.curve_space import Vector, as_vector, from_vector, two_derivatives
-from jaxcredit.risk.first_order import _by_inputs
+from jaxcredit.risk.first_order import chain_to_inputs
 from jaxcredit.risk.labels import BASIS_POINT, Labels, labels
 from jaxcredit.risk.rows import Label, RiskRows
 from jaxcredit.risk.second_order import quote_move
-from jaxcredit.risk.theta import _aged, _next_day
+from jaxcredit.risk.theta import aged, next_day
 from jaxcredit.running.runner import Gather, Kernel, Progress, run
 from jaxcredit.tables.grouping import Rows, distinct_rows, groups, matches
 
@@ -151,7 +151,7 @@ class _Risk:
                 everywhere(self.part.edges, len(entry)),
                 Gather(by_samples, entry),
             )
-            found = _by_inputs(work, by_curves, members[place], "curve")
+            found = chain_to_inputs(work, by_curves, members[place], "curve")
             shown = np.isin(named.factor[members], list(factors))
             codes = np.full(shown.shape, -1)
             listed = zip(*(field[members][shown] for field in named), strict=True)
@@ -187,7 +187,7 @@ class _Risk:
         return self.job, names, self.name, after - self.value[self.job]
 
     def _theta(self) -> Floats:
-        market, legs = _next_day(self.market), _aged(Claim(self.part.legs), 1 / YEAR).legs
+        market, legs = next_day(self.market), aged(Claim(self.part.legs), 1 / YEAR).legs
         if market._currencies[self.currency].error:
             return np.full(len(self.value), np.nan)
         edges = pooled.grid(market, self.currency, legs[0].paid.max() + 2 / YEAR)

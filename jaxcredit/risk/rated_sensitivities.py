@@ -17,7 +17,7 @@ from jaxcredit.portfolio.rated_pricing import Notes, rated_notes
 from jaxcredit.risk.labels import BASIS_POINT
 from jaxcredit.risk.rated_labels import rated_labels
 from jaxcredit.risk.rows import RiskRows
-from jaxcredit.risk.theta import _next_day
+from jaxcredit.risk.theta import next_day
 from jaxcredit.running.runner import Gather, Kernel, Progress, run, take
 from jaxcredit.tables.grouping import distinct_rows, matches
 
@@ -118,7 +118,7 @@ def _gamma(notes: Notes, quotes: str, value: Floats) -> Floats:
 def _next_values(notes: Notes) -> Floats:
     """A day later, at the same rating. A step that has ended pays at once."""
     try:
-        models = RatedModels(_next_day(notes.models.market), notes.models.curves.currency.name)
+        models = RatedModels(next_day(notes.models.market), notes.models.curves.currency.name)
     except InputError:
         return np.full(len(notes.rating), np.nan)
     parts = {

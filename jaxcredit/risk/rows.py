@@ -32,13 +32,8 @@ class RiskRows:
         trade, column = np.nonzero(shown)
         label = len(self._labels) + member[trade] * shown.shape[1] + column
         self._labels.extend(zip(*(field[members].ravel() for field in named), strict=True))
-        self._parts.append(
-            (
-                batch.rows[trade],
-                label,
-                derivatives[shown] * named.shift[batch.member[trade], column],
-            )
-        )
+        values = derivatives[shown] * named.shift[batch.member[trade], column]
+        self._parts.append((batch.rows[trade], label, values))
 
     def add(
         self,

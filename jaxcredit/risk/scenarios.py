@@ -10,13 +10,14 @@ from jaxcredit.dates.days import Floats
 from jaxcredit.engines.routes import Route
 from jaxcredit.engines.settings import Engine, Settings
 from jaxcredit.errors import InputError
+from jaxcredit.instruments.base import TOO_MUCH_RECOVERED
 from jaxcredit.lattice.grid import Scheme
 from jaxcredit.lattice.rollback import Precision
 from jaxcredit.markets.market import Market
 from jaxcredit.markets.models import Models
 from jaxcredit.portfolio.book import Batch, Book
 from jaxcredit.portfolio.cluster import Scheduler, running
-from jaxcredit.portfolio.pricing import Work, job_values, jobs_of, route_batch
+from jaxcredit.portfolio.pricing import Work, job_values, jobs_of, route_batch, struck_too_low
 from jaxcredit.portfolio.results import NO_FINITE_VALUE, text_column
 from jaxcredit.portfolio.tasks import Task
 from jaxcredit.portfolio.whole import Whole
@@ -170,9 +171,12 @@ def _revalue_batch(
     batch = batch.some(trade[~failed])._replace(member=pair[~failed])
     pv = _pv(book, shifted.models, batch, route, settings, None)
     outcomes.pv[shifted.scenario[batch.member], batch.rows] = pv
-    lost = ~np.isfinite(pv)
-    causes = np.full(len(causes), NO_FINITE_VALUE, dtype=object)
-    outcomes.fail(shifted.scenario, batch.member[lost], batch.rows[lost], causes)
+    for lost, cause in (
+        (np.flatnonzero(~np.isfinite(pv)), NO_FINITE_VALUE),
+        (struck_too_low(batch, shifted.models.family), f"strike: {TOO_MUCH_RECOVERED}"),
+    ):
+        causes = np.full(len(causes), cause, dtype=object)
+        outcomes.fail(shifted.scenario, batch.member[lost], batch.rows[lost], causes)
 
 
 def _pv(

@@ -28,9 +28,7 @@ from jaxcredit.risk.labels import BASIS_POINT, Labels, flatten
 from jaxcredit.running.runner import Gather, Kernel
 
 Path = Float[Array, "2 size"]  # the first two derivatives of the curves along the move
-Move = Callable[
-    [np.ndarray, str], Floats
-]  # the family's paths on an engine, filled for some members
+Move = Callable[[np.ndarray, str], Floats]  # a family's paths on an engine, filled for some members
 
 
 def _along(value: Callable[[IssuerCurves], Array], curves: IssuerCurves, path: Path) -> Array:
@@ -97,30 +95,19 @@ def zero_rate_move(work: Work) -> Move:
 
 def derivatives(work: Work, batch: Batch, jobs: Jobs, route: Route, move: Move) -> Floats:
     """Each trade's two derivatives along the move, per unit bought."""
-    total = np.zeros((len(batch.rows), 2))
-    for k, leg in enumerate(batch.claim.legs):
-        along = (
-            Gather(tree, jobs.member)
-            for tree in (work.curves(jobs.member, route.legs), move(jobs.member, route.legs))
-        )
-        total += (
-            batch.weights[:, k, None]
-            * work.run(_LEGS, Gather(leg, jobs.contract), *along)[jobs.of_trade]
-        )
-    if batch.claim.option is None or route.option is None:
+    claim, total = batch.claim, np.zeros((len(batch.rows), 2))
+    if claim.legs:
+        path = Gather(move(jobs.member, route.legs), jobs.member)
+        for k, found in enumerate(work.legs(_LEGS, claim, jobs, route.legs, path)):
+            total += batch.weights[:, k, None] * found[jobs.of_trade]
+    if claim.option is None or route.option is None:
         return total
-    found, paths = np.zeros((len(jobs.member), 2)), move(jobs.member, route.option)
+    paths = move(jobs.member, route.option)
     if route.by_formula:
-        trees = work.curves(jobs.member, route.option), work.models.family.parameters.factors, paths
-        exchanges = Gather(batch.claim.exchange, jobs.contract)
-        found = work.run(_EXCHANGES, exchanges, *(Gather(tree, jobs.member) for tree in trees))
+        found = work.exchanges(_EXCHANGES, claim, jobs, route.option, Gather(paths, jobs.member))
         return total + found[jobs.of_trade]
-    for part in shared_lattices(
-        work, batch.claim.option, jobs, work.curves(jobs.member, route.option)
-    ):
-        factors, _, ends = (Gather(tree, rows[part.lattice]) for tree, rows in part.inputs)
+    found = np.zeros((len(jobs.member), 2))
+    for part in shared_lattices(work, claim.option, jobs, route.option):
         path = Gather(paths, jobs.member[part.jobs])
-        found[part.jobs] = work.run(
-            _OPTIONS, *part.trades, factors, ends, path, options=part.options
-        )
+        found[part.jobs] = work.run(_OPTIONS, *part.unshared(), path, options=part.options)
     return total + found[jobs.of_trade]

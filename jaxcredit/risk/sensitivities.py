@@ -45,9 +45,8 @@ FACTORS = (
     *SPREADS,
     *DURATIONS,
 )
-_NEGLIGIBLE = (
-    1e-10  # per unit notional and unit quote: rounding, on quotes that a trade ends before
-)
+# Per unit notional and unit quote: rounding, on quotes that a trade ends before.
+_NEGLIGIBLE = 1e-10
 
 
 def sensitivities(
@@ -131,14 +130,12 @@ def _measure(
         legs, premium = (x[jobs.of_trade] for x in job_values(work, batch.claim, jobs, route))
     else:
         if wanted.isdisjoint({"rate", "credit"}):
-            work = work._replace(
-                inputs=tuple(np.flatnonzero(np.isin(named.factor[0], list(wanted))).tolist())
-            )
+            inputs = np.flatnonzero(np.isin(named.factor[0], list(wanted)))
+            work = work._replace(inputs=tuple(inputs.tolist()))
         legs, premium, found = gradients(work, batch, jobs, route)
         shown = np.isin(named.factor, list(wanted & _depends_on(work, route)))[batch.member]
-        shown &= ~(
-            np.isin(named.factor, ["rate", "credit"])[batch.member] & (np.abs(found) < _NEGLIGIBLE)
-        )
+        is_quote = np.isin(named.factor, ["rate", "credit"])[batch.member]
+        shown &= ~(is_quote & (np.abs(found) < _NEGLIGIBLE))
         rows.add_inputs(batch, named, found * size[:, None], shown)
     value = np.sum(legs * batch.weights, axis=1) + premium
     book.table.fail(batch.rows[~np.isfinite(value)], "issuer", NO_FINITE_VALUE)
@@ -150,13 +147,9 @@ def _measure(
     for quotes in ("rate", "credit"):
         if f"{quotes}_gamma" in wanted:
             move = second_order.quote_move(work, quotes, named)
-            gamma = second_order.derivatives(work, batch, jobs, route, move)[:, 1]
-            add(
-                f"{quotes}_gamma",
-                size * gamma * BASIS_POINT**2,
-                shift=BASIS_POINT,
-                of_currency=quotes == "rate",
-            )
+            curvature = second_order.derivatives(work, batch, jobs, route, move)[:, 1]
+            gamma = size * curvature * BASIS_POINT**2
+            add(f"{quotes}_gamma", gamma, shift=BASIS_POINT, of_currency=quotes == "rate")
     context = (book, batch, route, work.settings, legs, premium)
     # An index option outlives defaults, and its one curve does not say what a name is worth.
     if "jump_to_default" in wanted and batch.kind._names != "quoted_index":
@@ -167,9 +160,8 @@ def _measure(
         for name, values in bond_measures(*context).items():
             add(name, values)
     if batch.kind._is_bond and not wanted.isdisjoint(DURATIONS):
-        slope, curvature = second_order.derivatives(
-            work, batch, jobs, route, second_order.zero_rate_move(work)
-        ).T
+        move = second_order.zero_rate_move(work)
+        slope, curvature = second_order.derivatives(work, batch, jobs, route, move).T
         add("effective_duration", -slope / value)
         add("effective_convexity", curvature / value)
 

@@ -52,10 +52,8 @@ def shifted_blocks(
     within: range | None = None,
 ) -> Iterator[tuple[int, Shifted | None]]:
     """Blocks of the changed pairs of a family's `members`, each with the pairs it accounts for."""
-    values, within = (
-        flatten(market._families[number].parameters),
-        within or range(len(shifts.names)),
-    )
+    values = flatten(market._families[number].parameters)
+    within = within or range(len(shifts.names))
     step = max(min(_PAIRS // len(members), _CELLS // max(trades, shifts.targets.size)), 1)
     for own in np.split(members, range(_PAIRS, len(members), _PAIRS)):
         inputs = shifts.catalogue.rows[number][own]

@@ -30,7 +30,7 @@ def theta(
     The quotes and parameters stay as they are written, and cash paid in the day is included.
     It is NaN for an issuer whose quotes admit no curve on the next day.
     """
-    market, jobs, claim = _next_day(book.market), jobs_of(batch), _aged(batch.claim, 1 / YEAR)
+    market, jobs, claim = next_day(book.market), jobs_of(batch), aged(batch.claim, 1 / YEAR)
     # A step of a schedule may pass overnight, which moves its issuer to another family.
     issuers = book.market._families[batch.family].issuers
     members, of_job = np.unique(jobs.member, return_inverse=True)
@@ -67,7 +67,7 @@ def _interest(book: Book, batch: Batch) -> Floats:
     return growth * np.stack(deposits, axis=1) if deposits else np.zeros((len(batch.terms), 0))
 
 
-def _next_day(market: Market) -> Market:
+def next_day(market: Market) -> Market:
     """The same tables a day later, kept for as long as `market` is."""
     if market not in _NEXT_DAY:
         date = market.date + datetime.timedelta(days=1)
@@ -75,7 +75,7 @@ def _next_day(market: Market) -> Market:
     return _NEXT_DAY[market]
 
 
-def _aged(claim: Claim, years: float) -> Claim:
+def aged(claim: Claim, years: float) -> Claim:
     """The claim seen from later on.
 
     A payment that has fallen due stays in its leg, where it is worth its amount, and a right

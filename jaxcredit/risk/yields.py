@@ -78,8 +78,6 @@ def bond_measures(
     The yield is to maturity, over whole coupon periods and the part of one that is left, and is
     compounded at the coupon frequency. The spreads are continuous, ACT/365F.
     """
-    if not batch.kind._is_bond:
-        return {}
     family, jobs = book.market._families[batch.family], jobs_of(batch)
     (leg,) = batch.claim.legs
     prices = np.zeros(len(jobs.member))
