@@ -7,7 +7,7 @@ import pytest
 
 # Compiling takes most of the suite's time, so its processes share what they compile.
 _cache = tempfile.TemporaryDirectory(prefix="jaxcredit-tests-")
-for _name in ("JAX_COMPILATION_CACHE_DIR", "JAXCREDIT_CACHE"):
+for _name in ("JAX_COMPILATION_CACHE_DIR", "JAXCREDIT_CACHE", "HYPOTHESIS_STORAGE_DIRECTORY"):
     os.environ.setdefault(_name, str(Path(_cache.name, _name)))
 os.environ.setdefault("JAX_NUM_CPU_DEVICES", "1")  # the test processes already use every core
 os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0.1")

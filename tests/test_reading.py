@@ -260,6 +260,67 @@ def test_a_cell_shown_as_a_percentage_is_not_scaled_again(tmp_path):
     assert "never calculated" in table.errors[2]
 
 
+def test_a_percentage_keeps_its_size_where_a_bare_number_is_no_decimal(tmp_path):
+    sheets = {
+        "trades": (["id", "calls"], "A", 1.02),
+        "yields": (["Date", "2 Yr"], "2024-03-15", 0.0472),
+    }
+    for name, (header, label, number) in sheets.items():
+        with xlsxwriter.Workbook(tmp_path / f"{name}.xlsx") as book:
+            sheet = book.add_worksheet()
+            sheet.write_row("A1", header)
+            sheet.write("A2", label)
+            sheet.write("B2", number, book.add_format({"num_format": "0.00%"}))
+    table = Table(jc.read_trades(tmp_path / "trades.xlsx"), "trades")
+    assert table.parse("calls", Number(per=100)).values.tolist() == [102]
+    with pytest.warns(UserWarning, match="Still missing"):
+        assert jc.import_market(tmp_path / "yields.xlsx").rates["quote"].tolist() == [0.0472]
+
+
+def test_a_merged_cell_holds_for_each_of_its_rows(tmp_path):
+    with xlsxwriter.Workbook(tmp_path / "t.xlsx") as book:
+        sheet = book.add_worksheet()
+        sheet.merge_range("A1:B2", "Book")
+        sheet.write_column("A3", ["id", "A", "B", "C"])
+        sheet.write("B3", "side")
+        sheet.merge_range("B4:B5", "sell")
+    assert jc.read_trades(tmp_path / "t.xlsx")["side"].fillna("").tolist() == ["sell", "sell", ""]
+
+
+def test_importing_does_not_replace_a_workbook(folder):
+    (folder / "issuers.csv").unlink()
+    kept = workbook(folder / "Issuers.xlsx", issuers=[["issuer"], ["ACME"]], notes=[["mine"]])
+    (folder / "names.csv").write_text("Ticker,5Y (bp)\nBOREAL,120\n")
+    with pytest.raises(jc.InputError, match="would lose this workbook"):
+        jc.import_market(folder / "names.csv", folder)
+    assert kept.exists()
+
+
+def test_a_hidden_sheet_does_not_pass_for_the_book(tmp_path):
+    with xlsxwriter.Workbook(tmp_path / "t.xlsx") as book:
+        for name in ("old", "new"):
+            sheet = book.add_worksheet(name)
+            sheet.write_row("A1", ["id", "type"])
+            sheet.write_row("A2", [name, "cds"])
+        sheet.activate()
+        book.get_worksheet_by_name("old").hide()
+    assert jc.read_trades(tmp_path / "t.xlsx")["id"].tolist() == ["new"]
+
+
+def test_a_table_under_another_spelling_is_protected_and_replaced(folder):
+    (folder / "credit.csv").rename(folder / "Credit.csv")
+    command = ["curves", "-m", str(folder), "-o", str(folder / "Credit.csv")]
+    assert "this is an input" in CliRunner().invoke(app, command).output
+    jc.write_market(jc.read_market(folder), folder)
+    assert {file.name for file in folder.iterdir()} == set(FILES)
+
+
+def test_the_folder_above_a_market_is_told_apart(folder, market):
+    jc.write_market(market, folder / "desk" / "market")
+    with pytest.raises(jc.InputError, match=r"did you mean .*market\?"):
+        jc.read_market(folder / "desk")
+
+
 def test_workbooks_beyond_the_limits_are_refused_at_once(tmp_path):
     with xlsxwriter.Workbook(tmp_path / "far.xlsx") as book:
         sheet = book.add_worksheet()

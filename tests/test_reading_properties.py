@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
-from hypothesis import HealthCheck, Phase, configuration, given, settings
+from hypothesis import HealthCheck, Phase, given, settings
 from hypothesis import strategies as st
 
 import jaxcredit as jc
@@ -19,8 +19,6 @@ from jaxcredit.portfolio.results import Results
 from tests.test_bad_input import FILES, GOOD
 from tests.test_files import FORMATS
 
-_home = tempfile.TemporaryDirectory(prefix="jaxcredit-hypothesis-")
-configuration.set_hypothesis_home_dir(_home.name)
 seeded = settings(
     max_examples=40,
     derandomize=True,

@@ -50,6 +50,8 @@ def _root(
 ) -> None:
     """Price credit derivatives when interest rates and default intensity move together.
 
+    To start: jaxcredit demo --out example
+
     Exit 0: all done. Exit 1: some rows failed, and the rest were written. Exit 2: nothing could
     be done.
     """

@@ -70,9 +70,9 @@ def calibrate(
     device: options.DeviceOption = "auto",
     dayfirst: options.DayfirstOption = None,
 ) -> None:
-    """Fit volatilities, mean reversions, correlations and recoveries to quotes."""
+    """Fit volatilities, correlations and other parameters to quotes."""
     table, start = read_trades(quotes, dayfirst=dayfirst), read_market(market, dayfirst=dayfirst)
-    check_folder(out, _RESULTS, inputs=[quotes, *options.market_files(market)])
+    check_folder(out, _RESULTS, inputs=[quotes, *options.market_inputs(market)])
     with reporting() as progress:
         result = fitting.calibrate(
             table,

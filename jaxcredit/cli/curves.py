@@ -7,14 +7,13 @@ import typer
 
 from jaxcredit.cli import options
 from jaxcredit.cli.exits import exit_if_failed
+from jaxcredit.cli.pictures import check_picture, save_picture
 from jaxcredit.cli.progress import reporting
 from jaxcredit.cli.terminal import Column, show
-from jaxcredit.io.atomic import check_destination, replacing
 from jaxcredit.io.files import read_market
 from jaxcredit.io.writer import check_output, write_table
 from jaxcredit.plot.curves import plot_curves
 
-PICTURES = (".png", ".svg", ".pdf")
 _QUOTE = (
     Column("name", "name"),
     Column("instrument", "instrument"),
@@ -38,14 +37,12 @@ def curves(
 ) -> None:
     """Build a market's discount and credit curves."""
     if output is not None:
-        check_output(output, inputs=options.market_files(market))
-    if plot is not None:
-        check_destination(plot, PICTURES)
+        check_output(output, inputs=options.market_inputs(market))
+    check_picture(plot)
     with reporting() as progress:
         table = read_market(market, dayfirst=dayfirst).curves(progress=progress)
     if plot is not None:
-        with replacing(plot) as file:
-            plot_curves(table).savefig(file, format=plot.suffix[1:].lower())
+        save_picture(plot_curves(table), plot)
     if output is not None:
         write_table(table, output)
     else:

@@ -24,7 +24,7 @@ def demo(
         Path | None, typer.Option(metavar="DIR", help="Also write the book's input files here.")
     ] = None,
 ) -> None:
-    """Price the example book: invented issuers, two currencies, the core trade types."""
+    """Price an example book, and write its files to copy from."""
     if out is not None:
         _copy_inputs(out)
         trades, market = (shlex.quote(str(out / name)) for name in ("trades.csv", "market"))

@@ -18,7 +18,7 @@ def _option(metavar: str, text: str) -> Any:
 
 def import_(
     files: Annotated[
-        list[Path], typer.Argument(metavar="FILE...", help="Files of rates, CDS or volatilities.")
+        list[Path], typer.Argument(metavar="FILE", help="Files of rates, CDS or volatilities.")
     ],
     out: Annotated[Path, _option("DIR", "The market folder to make, or to add to.")],
     date: Annotated[

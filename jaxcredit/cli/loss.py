@@ -8,12 +8,11 @@ from typing import Annotated, Literal
 import typer
 
 from jaxcredit.cli import options
-from jaxcredit.cli.curves import PICTURES
 from jaxcredit.cli.exits import exit_if_failed
+from jaxcredit.cli.pictures import check_picture, save_picture
 from jaxcredit.cli.progress import reporting
 from jaxcredit.cli.terminal import Column, show, tell
 from jaxcredit.errors import InputError
-from jaxcredit.io.atomic import check_destination, replacing
 from jaxcredit.io.files import read_market
 from jaxcredit.io.reader import read_table
 from jaxcredit.io.transitions import read_transitions
@@ -75,7 +74,7 @@ def loss(
     inputs = [
         positions,
         *filter(None, [transitions]),
-        *(options.market_files(market) if market else []),
+        *(options.market_inputs(market) if market else []),
     ]
     if output is not None:
         check_output(output, rows=len(book), inputs=inputs)
@@ -83,8 +82,7 @@ def loss(
         check_output(distribution, inputs=inputs)
         if output is not None and Path(output).resolve() == Path(distribution).resolve():
             raise InputError(f"{output}: -o and --distribution need different files")
-    if plot is not None:
-        check_destination(plot, PICTURES)
+    check_picture(plot)
     with reporting() as progress:
         result = portfolio_loss(
             book,
@@ -105,8 +103,7 @@ def loss(
     if distribution is not None:
         write_table(result.distribution(), distribution)
     if plot is not None:
-        with replacing(plot) as file:
-            result.plot().savefig(file, format=plot.suffix[1:].lower())
+        save_picture(result.plot(), plot)
     if book.empty:
         tell(f"{positions} has no positions.")
     elif result.losses.size:

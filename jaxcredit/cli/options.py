@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from jaxcredit.engines.settings import MAX_STEPS, MIN_STEPS, Engine
-from jaxcredit.io.files import ANY_MARKET_FILES
+from jaxcredit.io.files import market_files
 from jaxcredit.lattice.grid import Scheme
 from jaxcredit.lattice.rollback import Precision
 
@@ -58,6 +58,6 @@ DayfirstOption = Annotated[
 ]
 
 
-def market_files(market: Path) -> list[Path]:
+def market_inputs(market: Path) -> list[Path]:
     """The files that `--market` may read, which no output should replace."""
-    return [market, *(market / name for name in ANY_MARKET_FILES)]
+    return [market, *market_files(market)]

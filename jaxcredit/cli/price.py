@@ -46,17 +46,10 @@ def price(
     import pandas as pd
 
     if output is not None:
-        check_output(output, inputs=[trades, *options.market_files(market)])
+        check_output(output, inputs=[trades, *options.market_inputs(market)])
     task = price_task(Settings(engine, steps, scheme, precision))
-    stream = Stream(
-        trades,
-        read_market(market, dayfirst=dayfirst),
-        output,
-        piece_size,
-        device,
-        scheduler,
-        dayfirst,
-    )
+    today = read_market(market, dayfirst=dayfirst)
+    stream = Stream(trades, today, output, piece_size, device, scheduler, dayfirst)
     failures, ends, sums = Failures(), Ends(), []
     with stream.results(lambda _: [task], rows_each=1) as results:
         for _, prices in results:

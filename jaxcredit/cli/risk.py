@@ -7,11 +7,10 @@ import typer
 
 from jaxcredit.cli import options
 from jaxcredit.cli.books import RISK_PIECE, Stream
-from jaxcredit.cli.curves import PICTURES
 from jaxcredit.cli.exits import Failures
+from jaxcredit.cli.pictures import check_picture, save_picture
 from jaxcredit.cli.terminal import Column, Ends, show
 from jaxcredit.engines.settings import Settings
-from jaxcredit.io.atomic import check_destination, replacing
 from jaxcredit.io.files import read_market
 from jaxcredit.io.writer import check_output, write_table
 from jaxcredit.plot.ladder import plot_ladder
@@ -59,13 +58,10 @@ def risk(
 
     keys = [] if by is None else groupings(_names(by))
     if output is not None:
-        check_output(output, inputs=[trades, *options.market_files(market)])
-    if plot is not None:
-        check_destination(plot, PICTURES)
-    settings, today = (
-        Settings(engine, steps, scheme, precision),
-        read_market(market, dayfirst=dayfirst),
-    )
+        check_output(output, inputs=[trades, *options.market_inputs(market)])
+    check_picture(plot)
+    settings = Settings(engine, steps, scheme, precision)
+    today = read_market(market, dayfirst=dayfirst)
     task = risk_task(None if factors is None else _names(factors), settings)
     stream = Stream(
         trades, today, None if keys else output, piece_size, device, scheduler, dayfirst
@@ -90,8 +86,7 @@ def risk(
     elif keys:
         write_table(totals, output)
     if plot is not None:
-        with replacing(plot) as file:
-            plot_ladder(ladder, date=today.date).savefig(file, format=plot.suffix[1:].lower())
+        save_picture(plot_ladder(ladder, date=today.date), plot)
     failures.exit_if_any("trades")
 
 

@@ -64,7 +64,7 @@ def scenarios(
     base = read_market(market, dayfirst=dayfirst)
     moves = parse_shifts(table, base)
     if output is not None:
-        check_output(output, inputs=[trades, shifts, *options.market_files(market)])
+        check_output(output, inputs=[trades, shifts, *options.market_inputs(market)])
 
     def tasks(count: int) -> list[Task]:
         """A few scenarios at a time: smaller pieces would each build every shifted curve."""

@@ -27,7 +27,6 @@ if TYPE_CHECKING:
 
 MARKET_FILES = (SETTINGS_FILE, *(f"{name}.csv" for name in TABLES))
 _TABLE_FILES = {f"{name}{end}": name for name in TABLES for end in EXTENSIONS if end != ".txt"}
-ANY_MARKET_FILES = (SETTINGS_FILE, *_TABLE_FILES)  # that are read; MARKET_FILES are written
 _KEYS = ("format", "date", "rates")
 _NUMBERS = (
     "quote",
@@ -72,6 +71,16 @@ def read_market(path: FilePath, *, dayfirst: bool | None = None) -> Market:
     return Market(**market_arguments(Path(path), dayfirst))
 
 
+def market_files(folder: Path) -> list[Path]:
+    """The files in a folder that would be read as its market, however their names are spelt."""
+    found = sorted(folder.iterdir()) if folder.is_dir() else []
+    return [file for file in found if file.name == SETTINGS_FILE or _table_in(file)]
+
+
+def _table_in(file: Path) -> str | None:
+    return _TABLE_FILES.get(file.name.lower().replace(" ", "_"))
+
+
 def market_arguments(path: Path, dayfirst: bool | None = None) -> dict[str, Any]:
     """What a folder or workbook gives to `Market`."""
     if path.is_dir():
@@ -99,7 +108,7 @@ def market_arguments(path: Path, dayfirst: bool | None = None) -> dict[str, Any]
 
 def _from_folder(folder: Path, dayfirst: bool | None) -> tuple[dict[str, Any], dict[str, Any], str]:
     try:
-        found = [each.name for each in folder.iterdir()]
+        found = [each.name for each in folder.iterdir() if not each.is_dir()]
     except OSError as error:
         raise InputError(f"{folder}: {error.strerror}") from None
     settings = {}
@@ -107,9 +116,13 @@ def _from_folder(folder: Path, dayfirst: bool | None) -> tuple[dict[str, Any], d
         with reading(folder / SETTINGS_FILE):
             settings = tomllib.loads(_settings_text((folder / SETTINGS_FILE).read_bytes()))
         check_format(settings, str(folder / SETTINGS_FILE))
+    elif inner := sorted(folder.glob(f"*/{SETTINGS_FILE}")):
+        raise InputError(
+            f"{folder}: there is no file {SETTINGS_FILE!r}; did you mean {inner[0].parent}?"
+        )
     files: dict[str, str] = {}
     for file in sorted(found):
-        name = _TABLE_FILES.get(file.lower().replace(" ", "_"))
+        name = _table_in(Path(file))
         if name and files.setdefault(name, file) != file:
             raise InputError(f"{folder}: {files[name]} and {file} are one table; remove one")
     others = [file for file in found if file not in files.values()]

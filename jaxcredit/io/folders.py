@@ -13,7 +13,7 @@ import tomli_w
 
 from jaxcredit.errors import InputError
 from jaxcredit.io.atomic import check_destination
-from jaxcredit.io.files import ANY_MARKET_FILES, MARKET_FILES
+from jaxcredit.io.files import MARKET_FILES, market_files
 from jaxcredit.io.reader import FilePath
 from jaxcredit.io.versions import FORMAT
 from jaxcredit.io.writer import write_table
@@ -47,6 +47,8 @@ def check_folder(folder: Path, beside: Collection[str] = (), inputs: Iterable[Pa
             raise InputError(f"{folder}: this is an input; write the results to another folder")
         for name in (*MARKET_FILES, *beside):
             check_destination(target / name, (".csv", ".toml"), present)
+        for file in market_files(target):
+            check_destination(file, (file.suffix.lower(),), present)
 
 
 def write_folder(market: Market, folder: Path, beside: Mapping[str, "pd.DataFrame"]) -> None:
@@ -70,7 +72,7 @@ def write_folder(market: Market, folder: Path, beside: Mapping[str, "pd.DataFram
         for name, table in {**tables, **beside}.items():
             write_table(table, draft / name)
         if exists:
-            _exchange(draft, target, [*ANY_MARKET_FILES, *beside])
+            _exchange(draft, target)
         else:
             draft.rename(target)
     except OSError as error:
@@ -79,19 +81,20 @@ def write_folder(market: Market, folder: Path, beside: Mapping[str, "pd.DataFram
         shutil.rmtree(draft, ignore_errors=True)
 
 
-def _exchange(draft: Path, folder: Path, names: list[str]) -> None:
-    """Move these files out of `folder` and the draft's in, or else put everything back.
+def _exchange(draft: Path, folder: Path) -> None:
+    """Move the old market out of `folder` and the draft's files in, or else put everything back.
 
     The settings leave first and arrive last, so even a killed process leaves no readable mixture.
     """
-    names = sorted(names, key=lambda name: name != SETTINGS_FILE)
+    arriving = sorted(os.listdir(draft), key=lambda name: name == SETTINGS_FILE)
+    replaced = {file.name for file in market_files(folder)}.union(arriving)
+    leaving = sorted(replaced & set(os.listdir(folder)), key=lambda name: name != SETTINGS_FILE)
     old, done = draft.with_suffix(".old"), []
-    moves = [(folder / name, old / name) for name in names if os.path.lexists(folder / name)]
-    for name in reversed(names):
-        if (draft / name).exists():
-            moves.append((draft / name, folder / name))
-            if (folder / name).exists():
-                shutil.copymode(folder / name, draft / name)
+    moves = [(folder / name, old / name) for name in leaving]
+    for name in arriving:
+        moves.append((draft / name, folder / name))
+        if (folder / name).exists():
+            shutil.copymode(folder / name, draft / name)
     old.mkdir()
     try:
         for source, destination in moves:

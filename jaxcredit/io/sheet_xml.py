@@ -1,8 +1,8 @@
-"""What calamine does not say of a workbook: its size, its errors and its percentages."""
+"""What calamine does not say of a workbook: its size, errors, percentages and merged cells."""
 
 import re
 import zipfile
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -14,6 +14,8 @@ _SMALL, _MOST_PACKING = 2**26, 200  # beyond so many bytes, real sheets shrink f
 _FEW_CELLS, _MOST_GAPS = 2_000_000, 50  # beyond so many cells, real sheets are far less empty
 _CHUNK = 2**22
 _FILLED = re.compile(rb"""<(?:\w+:)?c\s[^<>]*?\br=["']([A-Za-z]+)(\d+)["'][^<>]*(?<!/)>""")
+_PLACE = re.compile(rb"""\sr=["'](\w+)""")
+_MERGED = re.compile(rb"""mergeCell\s+ref=["']([A-Z]+\d+):([A-Z]+\d+)""")
 _ERROR_TYPE = re.compile(rb"""\st=["']e["']""")
 _UNCALCULATED = re.compile(rb"f>\s*<(?:/(?:\w+:)?c>|(?:\w+:)?v\s*(?:/>|></))")
 _PERCENT_FORMATS = ("9", "10")  # of those that are built in
@@ -61,8 +63,10 @@ class SheetXml:
                 elif formula is not None and not value and cell.get("t") != "str":
                     yield row, column, f"={formula} (never calculated)"
 
-    def percentages(self, columns: Collection[int]) -> Iterator[tuple[int, int]]:
-        """The cells of these columns that show 0.05 as 5%."""
+    def percentages(self) -> Iterator[tuple[int, int]]:
+        """The cells that show 0.05 as 5%."""
+        from xlsxwriter.utility import xl_cell_to_rowcol
+
         styles = ElementTree.fromstring(self._styles)
         codes = {
             x.get("numFmtId"): x.get("formatCode", "") for x in styles.iterfind(".//{*}numFmt")
@@ -73,10 +77,20 @@ class SheetXml:
             for k, style in enumerate(styles.iterfind("{*}cellXfs/{*}xf"))
             if style.get("numFmtId") in (*formats, *_PERCENT_FORMATS)
         }
-        if columns and percent:
-            for row, column, cell in self._cells():
-                if column in columns and cell.get("s") in percent and len(cell):
-                    yield row, column
+        if percent:
+            styled = rf"""<(?:\w+:)?c\b[^<>]*?\ss=["'](?:{"|".join(percent)})["'][^<>]*(?<!/)>"""
+            for tag in re.finditer(styled.encode(), self._xml):
+                if not (place := _PLACE.search(tag[0])):
+                    raise LookupError("a cell has no address")
+                yield xl_cell_to_rowcol(place[1].decode())
+
+    def merged(self) -> Iterator[tuple[int, int, int]]:
+        """The first and last row, and the first column, of each range that shows one value."""
+        from xlsxwriter.utility import xl_cell_to_rowcol
+
+        for corners in _MERGED.findall(self._xml):
+            (top, column), (bottom, _) = (xl_cell_to_rowcol(each.decode()) for each in corners)
+            yield top, bottom, column
 
     def _cells(self) -> Iterator[tuple[int, int, ElementTree.Element]]:
         from xlsxwriter.utility import xl_cell_to_rowcol

@@ -36,22 +36,29 @@ def read_sheet(path: Path, sheet: str | None, layout: Layout) -> RawTable:
     """The columns of a sheet.
 
     By default it is the one named after the table, or else the first that has known headers.
+    Hidden sheets come last.
     """
+    from python_calamine import SheetVisibleEnum
+
     with _opened(path) as book:
+        ranked = sorted(book.sheets_metadata, key=lambda x: x.visible != SheetVisibleEnum.Visible)
         named = [name for name in book.sheet_names if squash(name) == squash(layout.name)]
-        names = [sheet] if sheet is not None else named or book.sheet_names
+        names = [sheet] if sheet is not None else named or [each.name for each in ranked]
         sheets = (found for name in names if (found := _sheet(book, path, name, layout)))
         if (first := next(sheets, None)) is None:
             raise ValueError(f"the sheet {names[0]!r} is empty")
         xml, rows, start, _ = next((x for x in chain([first], sheets) if x.known > 1), first)
         headers = [str(_whole(cell)) for cell in rows[start]]
-        # A cell that shows 5% holds 0.05, to which the header's unit must not be applied again.
-        with_units = {k for k, header in enumerate(headers) if layout.unit(header)}
-        for row, column in xml.percentages(with_units):
-            if row < len(rows) and isinstance(cell := rows[row][column], float):
-                shown = f"{Decimal(repr(cell)).scaleb(2):f}"
-                # With a fourth decimal, 4.125 cannot be taken for thousands.
-                rows[row][column] = f"{shown}{'0' * (shown[-4:-3] == '.')}%"
+        # A bare number may be in the header's unit, a vendor's, or per 100, so 5% keeps its sign.
+        named_as = enumerate(zip(headers, layout.columns(headers), strict=True))
+        values = {k for k, (header, (name, _)) in named_as if layout.holds_values(header, name)}
+        for row, column in xml.percentages():
+            if column in values and row < len(rows):
+                rows[row][column] = _percentage(rows[row][column])
+        for top, bottom, column in xml.merged():  # an empty cell would get its default
+            if top > start and column < len(headers):
+                for cells in rows[top + 1 : bottom + 1]:
+                    cells[column] = rows[top][column]
     columns = [
         (header, inferred([_whole(row[k]) for row in rows[start + 1 :]]))
         for k, header in enumerate(headers)
@@ -81,6 +88,15 @@ def _opened(path: Path) -> Iterator[Any]:
             yield book
     except (CalamineError, RuntimeError, *_DAMAGE) as error:
         raise ValueError(f"it is not a sound xlsx workbook ({error})") from None
+
+
+def _percentage(cell: Any) -> Any:
+    """A number as the text that shows it in percent."""
+    if not isinstance(cell, float):
+        return cell
+    shown = f"{Decimal(repr(cell)).scaleb(2):f}"
+    # With a fourth decimal, 4.125 cannot be taken for thousands.
+    return f"{shown}{'0' * (shown[-4:-3] == '.')}%"
 
 
 def _whole(cell: Any) -> Any:

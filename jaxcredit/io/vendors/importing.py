@@ -10,7 +10,7 @@ from typing import Any, Literal, Protocol
 
 from jaxcredit.dates.days import to_date, to_day
 from jaxcredit.errors import InputError
-from jaxcredit.io.files import ANY_MARKET_FILES, market_arguments
+from jaxcredit.io.files import market_arguments, market_files
 from jaxcredit.io.folders import check_folder, write_folder
 from jaxcredit.io.reader import FilePath, read_table
 from jaxcredit.io.vendors import isda, markit, matrix, ore, overnight, spreads, treasury
@@ -140,8 +140,13 @@ def run_import(paths: list[Path], out: Path | None, options: Options) -> tuple[M
 
 
 def _existing(out: Path | None, dayfirst: bool | None) -> dict[str, Any]:
-    if out is None or not any((out / name).exists() for name in ANY_MARKET_FILES):
+    if out is None or not market_files(out):
         return {}
+    if workbooks := [file for file in market_files(out) if file.suffix.lower() == ".xlsx"]:
+        raise InputError(
+            f"{workbooks[0]}: importing rewrites the folder as CSV, which would lose this "
+            "workbook's formulas and other sheets; save its table as CSV and move it away"
+        )
     arguments = market_arguments(out, dayfirst)
     return arguments | {"date": _Imported(**arguments).date}
 
