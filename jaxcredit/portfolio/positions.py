@@ -181,7 +181,7 @@ def _revalue(
         raise InputError(f"{table.source}: add a column currency, as the market has several")
     curves = rating_curves(market, code or next(iter(market._currencies)))
     if (places := rating_numbers(ratings, curves.ratings)).min() < 0:
-        missing = ratings[places.argmin()]
+        missing = ratings[int(places.argmin())]
         raise InputError(f"the market has no curve for the matrix's rating {missing!r}")
     rows: Rows = np.flatnonzero(table.filled("maturity", np.arange(len(table))))
     maturity = table.parse("maturity", Moment(), rows).values.years(to_day(market.date))
