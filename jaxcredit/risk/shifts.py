@@ -79,15 +79,10 @@ def parse_shifts(frame: "pd.DataFrame", market: Market) -> Shifts:
     if is_history:
         return Shifts(*_changes(table, targets, numbers, relative), targets, known)
     scenario, names = pd.factorize(table.parse("scenario", Text(), required=True).values)
-    _refuse_errors(table)
+    table.raise_first()
     order = np.argsort(scenario, kind="stable")
     amounts = _amounts(numbers, numbers[:, _DECIMAL], relative)
     return Shifts(names, scenario[order], targets.of_row[order], amounts[order], targets, known)
-
-
-def _refuse_errors(table: Table) -> None:
-    if table.errors:
-        raise InputError(table.errors[min(table.errors)])
 
 
 def _absurd(inputs: "pd.DataFrame", targets: Targets, is_history: bool) -> Floats:
@@ -116,7 +111,7 @@ def _changes(
     table.fail(rows[when.kind != DATE], "date", "a date such as 2021-04-22 is needed")
     cause = "relative changes need levels above zero"
     table.fail(rows[relative & ~(levels[:, _DECIMAL] > 0)], "quote", cause)
-    _refuse_errors(table)
+    table.raise_first()
 
     days, day = np.unique(when.amount, return_inverse=True)
     dates = np.array([to_date(int(each)).isoformat() for each in days], dtype=object)
@@ -130,7 +125,7 @@ def _changes(
     for short in np.flatnonzero(np.bincount(series) < len(dates))[:1]:
         missing = np.setdiff1d(np.arange(len(dates)), day[series == short])[0]
         table.fail(first[[short]], "", f"this input has no quote on {dates[missing]}")
-    _refuse_errors(table)
+    table.raise_first()
 
     order = np.lexsort((series, day))
     before, after = order[: -targets.size], order[targets.size :]
