@@ -8,7 +8,6 @@ from jaxcredit.dates.days import to_day
 from jaxcredit.dates.when import When, parse_time
 from jaxcredit.errors import InputError
 from jaxcredit.risk.labels import ALL_INPUTS
-from jaxcredit.tables.cells import suggestion
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -53,10 +52,7 @@ def groupings(by: str | Sequence[str]) -> list[str]:
     names = list(dict.fromkeys([by] if isinstance(by, str) else by))
     for name in names:
         if name not in GROUPINGS:
-            raise InputError(
-                f"by: {name!r} is not one of {', '.join(GROUPINGS)}"
-                f"{suggestion(str(name), GROUPINGS)}"
-            )
+            raise InputError(f"by: {name!r} is not one of {', '.join(GROUPINGS)}")
     return names
 
 
