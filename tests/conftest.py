@@ -11,7 +11,8 @@ for _name in ("JAX_COMPILATION_CACHE_DIR", "JAXCREDIT_CACHE", "HYPOTHESIS_STORAG
     os.environ.setdefault(_name, str(Path(_cache.name, _name)))
 os.environ.setdefault("JAX_NUM_CPU_DEVICES", "1")  # the test processes already use every core
 os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0.1")
-_flags = "--xla_cpu_parallel_codegen_split_count=1"
+_flags = "--xla_cpu_parallel_codegen_split_count=1 --xla_backend_optimization_level=1"
+_flags += " --xla_llvm_disable_expensive_passes=true"
 if jaxlib.version.__version_info__ < (0, 11):
     _flags += " --xla_cpu_use_fusion_emitters=false"
 os.environ.setdefault("XLA_FLAGS", _flags)

@@ -62,7 +62,8 @@ def test_the_manuals_put_converges_to_the_built_in_one(page):
 
 def test_the_manuals_put_has_the_slope_of_its_values(page):
     assert page["value"] > 10 * BP
-    assert page["slope"] == approx(np.diff(page["values"])[0] / 2e-4, rel=1e-3)
+    up, down = (page["put_value"](strike) for strike in (1.0201, 1.0199))
+    assert page["slope"] == approx((up - down) / 2e-4, rel=1e-3)
 
 
 def _weighted(name, read):

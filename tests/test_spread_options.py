@@ -221,13 +221,15 @@ def test_a_book_equals_its_trades_one_at_a_time_in_any_order(market):
 
 @pytest.mark.heavy
 def test_four_times_the_steps_hardly_moves_the_real_book(shared):
-    # The widest issuers are the hardest. `python -m benchmarks.real_book` checks them all.
+    # The widest issuers, American calls and one-month options are the hardest.
+    # `python -m benchmarks.real_book` checks all the others too.
     folder = shared("books/cdx-2021-04-22")
     market, trades = jc.read_market(folder / "market"), jc.read_trades(folder / "trades.csv")
     spreads = (
         market.credit.query("tenor == '5Y'").astype({"quote": float}).sort_values("quote").issuer
     )
     trades = trades[trades.issuer.isin([*spreads.tail(8), *spreads.iloc[::56]])]
+    trades = trades[(trades.exercise == "american") | (trades.expiry == "2021-05-19")]
     default, fine = (jc.price(trades, market, steps=steps) for steps in (None, 1024))
     assert (default.error == "").all()
     assert ((default.pv - fine.pv) / trades.notional.astype(float)).abs().max() < 0.25 * BP
