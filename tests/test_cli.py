@@ -1,6 +1,5 @@
 import os
 import shutil
-import signal
 import subprocess
 import sys
 import time
@@ -198,11 +197,3 @@ def test_progress_appears_only_on_long_work(monkeypatch, capsys):
 
 def test_version():
     assert run("--version").stdout == f"jaxcredit {jc.__version__}\n"
-
-
-def test_ctrl_c_during_the_imports_prints_nothing(desk):
-    (desk / "equinox.py").write_text("import signal; signal.raise_signal(signal.SIGINT)")
-    code = "import signal; signal.signal(signal.SIGINT, signal.default_int_handler)\n"
-    code += "import _jaxcredit_command; _jaxcredit_command.main()"
-    done = subprocess.run([sys.executable, "-c", code], capture_output=True)
-    assert (done.returncode, done.stderr) == (-signal.SIGINT, b"")

@@ -296,6 +296,12 @@ def test_importing_does_not_replace_a_workbook(folder):
     assert kept.exists()
 
 
+def test_a_book_on_two_sheets_is_not_half_read(tmp_path):
+    sheets = {name: [["id", "type"], [name, "cds"]] for name in ("london", "paris")}
+    with pytest.raises(jc.InputError, match="'london' and 'paris' have the same columns"):
+        jc.read_trades(workbook(tmp_path / "t.xlsx", **sheets))
+
+
 def test_a_hidden_sheet_does_not_pass_for_the_book(tmp_path):
     with xlsxwriter.Workbook(tmp_path / "t.xlsx") as book:
         for name in ("old", "new"):

@@ -20,6 +20,7 @@ _DAMAGE = (zipfile.BadZipFile, zlib.error, ElementTree.ParseError, LookupError, 
 
 
 class _Sheet(NamedTuple):
+    name: str
     xml: SheetXml
     rows: list[list[Any]]
     start: int  # the header's row
@@ -47,8 +48,17 @@ def read_sheet(path: Path, sheet: str | None, layout: Layout) -> RawTable:
         sheets = (found for name in names if (found := _sheet(book, path, name, layout)))
         if (first := next(sheets, None)) is None:
             raise ValueError(f"the sheet {names[0]!r} is empty")
-        xml, rows, start, _ = next((x for x in chain([first], sheets) if x.known > 1), first)
+        chosen, xml, rows, start, _ = next(
+            (x for x in chain([first], sheets) if x.known > 1), first
+        )
         headers = [str(_whole(cell)) for cell in rows[start]]
+        shown = {each.name for each in ranked if each.visible == SheetVisibleEnum.Visible}
+        for other in sheets:
+            if other.name in shown and {*other.rows[other.start], ""} == {*rows[start], ""}:
+                raise ValueError(
+                    f"the sheets {chosen!r} and {other.name!r} have the same columns; "
+                    f"put the rows on one, or call the one to be read {layout.name!r}"
+                )
         # A bare number may be in the header's unit, a vendor's, or per 100, so 5% keeps its sign.
         named_as = enumerate(zip(headers, layout.columns(headers), strict=True))
         values = {k for k, (header, (name, _)) in named_as if layout.holds_values(header, name)}
@@ -75,7 +85,7 @@ def _sheet(book: Any, path: Path, name: str, layout: Layout) -> _Sheet | None:
     if not (first := list(islice((k for k, row in enumerate(rows) if filled(row)), FIRST_ROWS))):
         return None
     place, known = find_header([rows[k] for k in first], layout)
-    return _Sheet(xml, rows, first[place], known)
+    return _Sheet(name, xml, rows, first[place], known)
 
 
 @contextmanager

@@ -69,4 +69,4 @@ def _path(inputs: Array, direction: Array, *rest: Any) -> Float[Array, "2 size"]
 
 TANGENTS = Kernel(_tangent, 1, 64, "Differentiating curves")
 JACOBIANS = Kernel(jax.jacfwd(_vector), 1, 16, "Differentiating curves")
-PATHS = Kernel(_path, 1, 64, "Bending curves")
+PATHS = Kernel(_path, 1, 64, "Finding gammas of curves")

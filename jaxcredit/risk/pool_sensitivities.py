@@ -60,9 +60,9 @@ def _push(curves: IssuerCurves, edges: Array, path: Array) -> Array:
 
 
 _GRADIENTS = Kernel(jax.grad(_value), 1, 16, "Differentiating pools")
-_CURVATURES = Kernel(_curvature, 1, 16, "Bending pools")
+_CURVATURES = Kernel(_curvature, 1, 16, "Finding gammas of pools")
 _PULLS = Kernel(_pull, 8, 32, "Differentiating samples")
-_PUSHES = Kernel(_push, 8, 16, "Bending samples")
+_PUSHES = Kernel(_push, 8, 16, "Finding gammas of samples")
 
 
 def add_pools(

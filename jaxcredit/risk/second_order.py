@@ -60,9 +60,9 @@ def _option(
     return _along(premium, curves, path)
 
 
-_LEGS = Kernel(_leg, 16, 16, "Bending legs")
-_EXCHANGES = Kernel(_exchange, 32, 16, "Bending formulas")
-_OPTIONS = Kernel(_option, 1, 32, "Bending rollbacks")
+_LEGS = Kernel(_leg, 16, 16, "Finding gammas of legs")
+_EXCHANGES = Kernel(_exchange, 32, 16, "Finding gammas of formulas")
+_OPTIONS = Kernel(_option, 1, 32, "Finding gammas of rollbacks")
 
 
 def quote_move(work: Work, factor: str, named: Labels) -> Move:
