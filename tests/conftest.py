@@ -43,6 +43,17 @@ def shared():
     return find
 
 
+@pytest.fixture(autouse=True, scope="module")
+def room_for_code():
+    """JAX keeps all that it compiles, and the whole suite's is more than a process may map."""
+    import jax
+
+    from jaxcredit.running.launches import is_crowded
+
+    if is_crowded():
+        jax.clear_caches()
+
+
 @pytest.fixture(autouse=True)
 def optimisations(request):
     """Unoptimised code compiles several times faster, and most tests run it only briefly."""

@@ -141,6 +141,18 @@ def test_a_launch_that_runs_out_of_memory_is_tried_smaller(launched, stacked):
     assert [kernel.width * kernel.blocks for kernel in launched] == [4] * 6
 
 
+@pytest.mark.skipif(sys.platform != "linux", reason="the limit on mappings is Linux's")
+def test_kernels_are_let_go_before_the_process_runs_out_of_mappings(monkeypatch):
+    monkeypatch.setattr(launches, "_COMPILED", {})
+    sums(3, 1, 3)
+    monkeypatch.setattr(launches, "_MOST_MAPPED", 1.0)
+    sums(3, 1, 5)
+    assert len(launches._COMPILED) == 2
+    monkeypatch.setattr(launches, "_MOST_MAPPED", 0.0)
+    sums(3, 1, 7)
+    assert len(launches._COMPILED) == 1
+
+
 def test_a_job_that_cannot_fit_says_so(launched):
     with using(Hardware(ONE, True, 100)), pytest.raises(MemoryError, match="Summing: one job"):
         sums(3)

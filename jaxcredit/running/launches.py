@@ -5,6 +5,7 @@ import pickle
 from collections.abc import Callable, Hashable
 from contextlib import suppress
 from functools import partial
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import jax
@@ -25,6 +26,7 @@ _SETTINGS = (
 )
 # The cache's key covers the code of these packages, and of no other.
 _COVERED = ("jaxcredit", "jax", "jaxlib", "equinox", "numpy", "builtins", "copyreg", "functools")
+_MOST_MAPPED = 0.7
 _COMPILED: dict[Hashable, Any] = {}
 
 
@@ -64,6 +66,8 @@ def compiled(
     shapes = tuple((leaf.shape, leaf.dtype.str) for leaf in leaves)
     described = options, structure, shapes, tuple(jax.config.values[name] for name in _SETTINGS)
     if (key := (kernel, devices, described)) not in _COMPILED:
+        if is_crowded():
+            _COMPILED.clear()
         kinds = [(each.id, each.device_kind, each.client.platform_version) for each in devices]
         name = None
         if _is_covered(kernel.function):
@@ -71,6 +75,17 @@ def compiled(
         found = _loaded(name, devices, arguments)
         _COMPILED[key] = found or _made(name, kernel, options, devices, arguments)
     return _COMPILED[key]
+
+
+def is_crowded() -> bool:
+    """Whether the process has used most of the memory mappings that Linux allows it.
+
+    A loaded kernel holds hundreds of them, and XLA aborts when there are no more.
+    """
+    with suppress(OSError, ValueError):
+        allowed = int(Path("/proc/sys/vm/max_map_count").read_text())
+        return Path("/proc/self/maps").read_bytes().count(b"\n") > _MOST_MAPPED * allowed
+    return False
 
 
 def _is_covered(thing: Any) -> bool:
