@@ -14,7 +14,7 @@ from jaxcredit.errors import InputError
 from jaxcredit.io.atomic import check_destination, replacing
 from jaxcredit.io.formulas import guarded
 from jaxcredit.io.reader import FilePath
-from jaxcredit.portfolio.results import CARRIED
+from jaxcredit.tables.headers import OWN_PREFIX
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -64,8 +64,8 @@ class ColumnTypes:
 
     def array(self, header: str, cells: "pd.Series") -> "pa.Array":
         """A column of results, in the type of the input that it carries if it does."""
-        while header not in self._types and header.startswith(CARRIED):
-            header = header.removeprefix(CARRIED)
+        while header not in self._types and header.startswith(OWN_PREFIX):
+            header = header.removeprefix(OWN_PREFIX)
         array = _arrow(cells)
         is_learnt = cells.dtype == object and header in self._types
         return array.cast(self._types[header]) if is_learnt else array

@@ -10,6 +10,7 @@ from jaxcredit.instruments.registry import TYPES
 from jaxcredit.instruments.terms import declared
 from jaxcredit.portfolio.book import Book
 from jaxcredit.tables.grouping import Rows
+from jaxcredit.tables.headers import OWN_PREFIX
 from jaxcredit.tables.table import READ_ERROR, Table
 
 if TYPE_CHECKING:
@@ -27,7 +28,6 @@ MEASURES = (
     "index_basis",
     "standard_error",
 )
-CARRIED = "input_"  # goes before the name of a carried column that a result has too
 NO_FINITE_VALUE = (
     "the model gives no finite value; "
     "the lattice cannot fit this issuer's quotes with its volatility and correlation"
@@ -99,8 +99,8 @@ def with_carried(columns: dict[Any, Any], table: Table, types: Iterable[str]) ->
     used = {"id", "type", "issuer", READ_ERROR}.union(*(declared(TYPES[name]) for name in types))
     for name, (header, _) in table.headers.items():
         if name not in used:
-            label = header
+            label = table.written(name)
             while label in columns:
-                label = f"{CARRIED}{label}"
+                label = f"{OWN_PREFIX}{label}"
             columns[label] = table.frame[header].array.copy()
     return pd.DataFrame(columns, index=table.frame.index, copy=False)

@@ -20,7 +20,7 @@ from jaxcredit.dates.when import MISSING, Clock, Time, When, parse_time
 from jaxcredit.errors import InputError
 from jaxcredit.tables.numerals import parse_number
 
-UNITS = {"%": 100.0, "bp": 1e4, "bps": 1e4}
+UNITS = {"%": 100.0, "bp": 1e4, "bps": 1e4, "decimal": 1.0}
 _UNSEEN = " \0\N{ZERO WIDTH SPACE}\N{ZERO WIDTH NO-BREAK SPACE}"
 MAX_SCHEDULE = 20_000
 MAX_PADDED = 100_000_000  # entries of a column of schedules, each as long as its longest

@@ -4,18 +4,20 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import chain
 from typing import NamedTuple, Self
 
 from jaxcredit.dates.when import parse_time
 from jaxcredit.errors import InputError
 
-_BRACKETED = re.compile(r"(.*)[(\[] ?(?:in )?(%|bps?|pct|percent) ?[)\]]", re.IGNORECASE)
+_BRACKETED = re.compile(r"(.*)[(\[] ?(?:in )?(%|bps?|pct|percent|decimal) ?[)\]]", re.IGNORECASE)
 _TRAILING = re.compile(r"(.*?)(?:[ _]in)?(?:[ _]?(%)|[ _](bps?|pct|percent))", re.IGNORECASE)
 _REMARK = re.compile(r"[(\[].*")
 _TENOR = r"(\d[\d.]* ?(?:y|yrs?|years?|m|mos?|months?|w|wks?|weeks?|d|days?)(?: ?\d+m)?)"
 _QUOTED = re.compile(
     rf"([a-z _-]*){_TENOR}(?:[ _-]([a-z _]+))?|(\d+(?:[.,]\d+)?|\d{{4}}-\d\d-\d\d)"
 )
+OWN_PREFIX = "input_"  # marks a column as the user's own, whatever it looks like
 _LONGEST = 200  # letters of a header that may be more than a name
 
 
@@ -62,6 +64,8 @@ class Layout:
     # If it may be wide: the words that go with a tenor, and the instrument that each implies.
     quoted: Mapping[str, str] = field(default_factory=dict)
     is_matrix: bool = False  # whether every column may hold values
+    mapped: Mapping[str, Sequence[str]] = field(default_factory=dict)  # by the user's mapping
+    ignored: Sequence[str] = ()  # likewise
 
     def including(self, words: Iterable[str] = (), values: Iterable[str] = ()) -> Self:
         """With more columns."""
@@ -70,6 +74,25 @@ class Layout:
     def columns(self, headers: Iterable[object]) -> list[tuple[str, str]]:
         """The column that each header means, and its unit."""
         headers = list(headers)
+        if not self.mapped and not self.ignored:
+            return self._columns(headers)
+        keys = list(map(header_key, headers))
+        found: dict[int, tuple[str, str]] = {}
+        for name, theirs in self.mapped.items():
+            exact = (headers.index(each) for each in theirs if each in headers)
+            alike = (keys.index(key) for key in map(header_key, theirs) if key in keys)
+            if (place := next(chain(exact, alike), None)) is not None:
+                found[place] = name, self.unit(headers[place])
+        taken, ignored = [name for name, _ in found.values()], set(map(header_key, self.ignored))
+        rest = [k for k, key in enumerate(keys) if k not in found and key not in ignored]
+        others = self._columns([*(headers[k] for k in rest), *taken])
+        found |= {k: each for k, each in zip(rest, others, strict=False) if each[0] not in taken}
+        return [
+            found.get(k) or (OWN_PREFIX + split_header(header)[0], "")
+            for k, header in enumerate(headers)
+        ]
+
+    def _columns(self, headers: Sequence[object]) -> list[tuple[str, str]]:
         bare = [_without_unit(header) for header in headers]
         sure = [self._sure.get(_key(text)) for text, _ in bare]
         unsure = {key: name for key, name in self._unsure.items() if name not in sure}
@@ -103,8 +126,10 @@ class Layout:
     def recognised(self, cells: Iterable[object]) -> int:
         """How many different cells of a row would be known as headers."""
         keys = {_key(_without_unit(cell)[0]): cell for cell in cells}
+        named = set(map(header_key, chain(self.ignored, *self.mapped.values())))
         return sum(
             key in self._sure
+            or header_key(cell) in named
             or key in self._unsure
             or (not key.isdigit() and bool(self.tenor(cell)))
             for key, cell in keys.items()
@@ -135,6 +160,11 @@ class Layout:
     def _spellings(self, others: Mapping[str, Iterable[str]]) -> dict[str, str]:
         names = (*self.words, *self.values)
         return {_key(other): name for name in names for other in others.get(name, ())}
+
+
+def header_key(header: object) -> str:
+    """A header as it is compared with one that a mapping names."""
+    return re.sub(r"[^\w%#]+|_", "", str(header)).casefold()
 
 
 def _key(text: str) -> str:

@@ -18,6 +18,11 @@ _SPACED = re.compile(r"[1-9]\d{0,2}(?:[' ]\d{3})+(?:[.,]\d*)?")
 _SIGNS = {"": "", "+": "", "-": "-", "()": "-"}
 _TYPOGRAPHY = str.maketrans("\N{MINUS SIGN}\N{EN DASH}\N{RIGHT SINGLE QUOTATION MARK}", "--'")
 _LONGEST = 100
+MULTIPLES = {
+    **dict.fromkeys(("k", "thousand", "thousands"), 1e3),
+    **dict.fromkeys(("m", "mm", "mn", "mio", "mln", "mil", "million", "millions"), 1e6),
+    **dict.fromkeys(("b", "bn", "billion", "billions"), 1e9),
+}
 
 
 def number_readings(text: str) -> dict[str, str]:

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 SOURCE, FIRST_ROW = "source", "first_row"  # keys of `DataFrame.attrs`, set by the file reader
+WRITTEN_HEADERS = "written_headers"  # another: the headers that a mapping has replaced
 READ_ERROR = "read_error"  # a column that the file reader adds, if it finds damaged rows
 
 
@@ -73,7 +74,12 @@ class Table:
         if column in ("tenor", "quote") and TENOR_HEADERS in self.frame.attrs:
             tenor = self.cells("tenor").iloc[row]
             return f"{place}, column {self.frame.attrs[TENOR_HEADERS].get(tenor, column)}"
-        return f"{place}, column {self.headers.get(column, (column,))[0]}" if column else place
+        return f"{place}, column {self.written(column)}" if column else place
+
+    def written(self, column: str) -> Any:
+        """A column's header as the user wrote it, or its name if it is absent."""
+        header = self.headers.get(column, (column,))[0]
+        return self.frame.attrs.get(WRITTEN_HEADERS, {}).get(header, header)
 
     def fail(self, rows: Rows, column: str, cause: str | Callable[[int], str]) -> None:
         """Record an error in `rows`. A callable `cause` is given the position within `rows`."""
