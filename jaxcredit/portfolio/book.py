@@ -28,7 +28,16 @@ if TYPE_CHECKING:
     import pandas as pd
 
 # Ignoring one of these would price another contract than the one that was meant.
-_RIGHTS = ("calls", "puts", "cancel_from", "expiry", "strike", "strike_price", "nth")
+_RIGHTS = (
+    "calls",
+    "puts",
+    "cancel_from",
+    "expiry",
+    "strike",
+    "strike_price",
+    "nth",
+    "fixed_recovery",
+)
 # What an option is if its type lacks the term, so that any other value asks for another contract.
 _IMPLIED: dict[str, tuple[Cell, str]] = {
     "exercise": (EXERCISE, "european"),
