@@ -104,7 +104,7 @@ def test_a_quoted_cds_option_is_blacks_formula_on_the_forward_swap():
     annuity, deviation = (protection - swap) / 0.01, 0.5 * (150 / 365) ** 0.5
     d = np.log(protection / annuity / 0.021) / deviation + deviation / 2
     exact = protection * norm.cdf(d) - 0.021 * annuity * norm.cdf(d - deviation)
-    option = book({"type": "cds_option", "strike": 0.021, "volatility": 0.5})
+    option = book({"type": "cds_option", "strike": 0.021, "volatility": 0.5}, coupon=None)
     assert priced(option).pv[0] == approx(exact, abs=1e-12)
 
 
@@ -115,7 +115,7 @@ def test_sensitivities_match_bumps():
 
 
 def test_a_black_option_decays_and_knocks_out():
-    trades = book({"type": "cds_option", "strike": 0.021, "volatility": 0.5})
+    trades = book({"type": "cds_option", "strike": 0.021, "volatility": 0.5}, coupon=None)
     risk = jc.sensitivities(trades, MARKET, factors="theta,jump_to_default")
     pv, later = priced(trades).pv[0], priced(trades, jc.Market("2021-04-23", *TABLES)).pv[0]
     assert risk.value.tolist() == approx([-pv, later - pv], abs=1e-12)

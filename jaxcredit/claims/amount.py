@@ -10,7 +10,7 @@ from jaxcredit.claims.leg import Leg
 class AtFlatHazard(NamedTuple):
     """The price of `leg` when it starts, on the one flat hazard at which `par` is worth nothing.
 
-    This is how a quoted spread becomes an upfront. The price is paid whoever has defaulted.
+    This is how a quoted spread becomes an upfront.
     """
 
     leg: Leg
@@ -18,7 +18,11 @@ class AtFlatHazard(NamedTuple):
 
 
 class Amount(eqx.Module):
-    """Today's value of some legs, and of a price that is quoted as a spread."""
+    """Today's value of some legs, and of a price that is quoted as a spread.
+
+    That price is paid whoever has defaulted, unless a default `knocks_out` the payment.
+    """
 
     legs: tuple[Leg, ...]
     quoted: AtFlatHazard | None = None
+    knocks_out: bool = eqx.field(static=True, default=False)

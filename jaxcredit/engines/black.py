@@ -59,7 +59,9 @@ def amount_value(amount: Amount, curves: IssuerCurves) -> Float[Array, ""]:
         dataclasses.replace(curves.knock_out, hazard=zero, intensity=zero), None, "par"
     )
     flat = flat_hazard(par, jnp.zeros(()), riskless)
-    return total + flat.value(leg) / flat.knock_out.survival(jnp.maximum(leg.edges[0], 0.0))
+    start = jnp.maximum(leg.edges[0], 0.0)
+    price = flat.value(leg) / flat.knock_out.survival(start)
+    return total + (price * curves.knock_out.survival(start) if amount.knocks_out else price)
 
 
 def with_proceeds(option: Option, curves: IssuerCurves) -> Option:

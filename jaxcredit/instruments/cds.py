@@ -1,5 +1,6 @@
 """Credit default swaps and digital default swaps."""
 
+import dataclasses
 from collections.abc import Iterator
 from typing import Any, ClassVar
 
@@ -24,6 +25,19 @@ def cds_periods(terms: Terms, **changes: Any) -> Periods:
     )
 
 
+def with_fixed_recovery(protection: Leg, terms: Terms) -> Leg:
+    """The protection, with each contract's `fixed_recovery`, if any, in place of the issuer's."""
+    is_fixed = terms.has("fixed_recovery")[:, None]
+    if not is_fixed.any():
+        return protection
+    agreed = terms.amount("fixed_recovery")[:, None]
+    return dataclasses.replace(
+        protection,
+        on_default=protection.on_default + agreed * protection.recovered,
+        recovered=(1.0 - is_fixed) * protection.recovered,
+    )
+
+
 def cancellation(terms: Terms, periods: Periods, leg: Leg) -> Option | None:
     """The buyer's right to stop `leg` on coupon dates from `cancel_from`, if there is one."""
     if not terms.cancel_from.given[0]:
@@ -38,6 +52,7 @@ class Cds(Instrument):
     """A credit default swap, on standard ISDA terms unless its maturity is in bare years.
 
     Buying pays the `coupon`, or a schedule of them, and receives 1 - recovery at default.
+    `fixed_recovery` is a recovery that the contract sets, whatever the issuer's turns out to be.
     `cancel_from` lets the buyer cancel on coupon dates from then on.
     """
 
@@ -45,6 +60,7 @@ class Cds(Instrument):
     frequency: Any = term(Frequency(), 4)
     day_count: Any = term(DAY_COUNT, "ACT/360")
     cancel_from: Any = term(Moment())
+    fixed_recovery: Any = term(Number(0, 1))
 
     _type_name = "cds"
     _is_protection = True
@@ -59,6 +75,11 @@ class Cds(Instrument):
             terms.time("cancel_from") > terms.time("maturity"),
             "cancel_from",
             "it is after the maturity",
+        )
+        yield Problem(
+            terms.has("fixed_recovery") & cls._is_digital,
+            "fixed_recovery",
+            "a digital_swap pays the whole notional; use the type cds",
         )
 
     @classmethod
@@ -80,7 +101,7 @@ class Cds(Instrument):
     @classmethod
     def _resolve(cls, terms: Terms) -> Resolved:
         periods = cds_periods(terms)
-        protection = protection_leg(periods, digital=cls._is_digital)
+        protection = with_fixed_recovery(protection_leg(periods, digital=cls._is_digital), terms)
         legs = (protection, fee_leg(periods, 1.0))
         facts = {"fraction": periods.accrued, "settlement": periods.settlement}
         if not cls._variant(terms)[0]:
