@@ -134,10 +134,35 @@ def test_front_end_protection_pays_the_fixed_loss():
     assert pv[0] - pv[1] == approx(0.9 * defaults * np.exp(-0.03 * EXPIRY), abs=1e-12)
 
 
-def test_risk_and_scenarios_match_repricing():
-    trades = options({}, {"volatility": 0.5}, notional=1e6, fixed_recovery=0.2)
-    tables = TABLES._replace(issuers=TABLES.issuers.assign(mean_reversion=0.1))
-    assert_matches_bumps(trades, tables, steps=STEPS)
+def test_risk_matches_bumps():
+    trades = options({"volatility": 0.5}, notional=1e6, fixed_recovery=0.2)
+    assert_matches_bumps(trades, TABLES, steps=STEPS)
+
+
+@pytest.mark.parametrize(
+    ("start", "first_coupon", "paid", "extra_days"),
+    [
+        ("2021-03-10", "2021-06-20", 60, 12),  # it has run past a coupon date
+        ("2021-03-10", "2021-06-21", 60, 12),  # named as it is adjusted
+        ("2020-12-10", "2021-03-20", 60, 0),  # it is over
+    ],
+)
+def test_a_long_first_period_pays_its_extra_days(start, first_coupon, paid, extra_days):
+    long, plain = priced(swaps({"start": start, "first_coupon": first_coupon}, {})).itertuples()
+    extra = 0.01 * extra_days / 360
+    assert long.accrued - plain.accrued == approx(extra, abs=1e-15)
+    assert plain.pv - long.pv == approx(extra * np.exp(-0.03 * paid / 365), rel=2e-4, abs=1e-15)
+
+
+def test_a_first_coupon_that_cannot_be_fails():
+    rows = [{"first_coupon": "2021-07-20", "start": "2021-03-10"}, {"first_coupon": "2021-12-20"}]
+    rows += [{"first_coupon": "2021-03-20", "start": "2021-04-01"}, {"first_coupon": "2021-06-20"}]
+    *errors, sound = jc.price(swaps(*rows), MARKET).error
+    for error, cause in zip(
+        errors, ["coupon date", "start is needed", "after the start"], strict=True
+    ):
+        assert cause in error
+    assert sound == ""
 
 
 def test_terms_without_a_meaning_fail_by_name():

@@ -12,6 +12,7 @@ from jaxcredit.dates.calendars import cds_calendar
 from jaxcredit.dates.days import YEAR, Floats
 from jaxcredit.dates.periods import SAME_TIME, Periods, coupon_periods
 from jaxcredit.instruments.base import Instrument, Priced, Problem, Resolved
+from jaxcredit.instruments.cds_stub import first_coupon_problems, with_first_period
 from jaxcredit.instruments.terms import Terms, term
 from jaxcredit.tables.cells import DAY_COUNT, Frequency, Moment, Number, Schedule
 
@@ -53,6 +54,7 @@ class Cds(Instrument):
 
     Buying pays the `coupon`, or a schedule of them, and receives 1 - recovery at default.
     `fixed_recovery` is a recovery that the contract sets, whatever the issuer's turns out to be.
+    `first_coupon` ends the period that begins at `start`, which may thus be a long one.
     `cancel_from` lets the buyer cancel on coupon dates from then on.
     """
 
@@ -61,6 +63,7 @@ class Cds(Instrument):
     day_count: Any = term(DAY_COUNT, "ACT/360")
     cancel_from: Any = term(Moment())
     fixed_recovery: Any = term(Number(0, 1))
+    first_coupon: Any = term(Moment())
 
     _type_name = "cds"
     _is_protection = True
@@ -71,6 +74,7 @@ class Cds(Instrument):
     @classmethod
     def _problems(cls, terms: Terms) -> Iterator[Problem]:
         yield from super()._problems(terms)
+        yield from first_coupon_problems(terms)
         yield Problem(
             terms.time("cancel_from") > terms.time("maturity"),
             "cancel_from",
@@ -100,7 +104,7 @@ class Cds(Instrument):
 
     @classmethod
     def _resolve(cls, terms: Terms) -> Resolved:
-        periods = cds_periods(terms)
+        periods = with_first_period(terms, cds_periods)
         protection = with_fixed_recovery(protection_leg(periods, digital=cls._is_digital), terms)
         legs = (protection, fee_leg(periods, 1.0))
         facts = {"fraction": periods.accrued, "settlement": periods.settlement}
