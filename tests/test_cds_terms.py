@@ -8,6 +8,7 @@ import QuantLib as ql
 from scipy.stats import norm
 
 import jaxcredit as jc
+from jaxcredit.calibration.targets import read_targets
 from tests.approx import approx
 from tests.bumps import assert_matches_bumps
 from tests.test_index_options import MARKET, STEPS, TABLES, book, priced
@@ -132,6 +133,22 @@ def test_front_end_protection_pays_the_fixed_loss():
     pv = priced(options({"knock_out": "no"}, {}, volatility=0.6, fixed_recovery=0.1)).pv
     defaults = 1 - float(MARKET.model("IX").hazard.survival(EXPIRY))
     assert pv[0] - pv[1] == approx(0.9 * defaults * np.exp(-0.03 * EXPIRY), abs=1e-12)
+
+
+def test_a_scenario_matches_repricing():
+    trades = options({"volatility": 0.5}, fixed_recovery=0.2)
+    shifts = pd.DataFrame([{"scenario": "wider", "factor": "credit", "shift": 0.005}])
+    wider = TABLES.bumped("credit", "IX", None, 0.005).market()
+    assert jc.scenarios(trades, MARKET, shifts).pv[0] == approx(priced(trades, wider).pv[0])
+
+
+def test_a_lattice_price_comes_back_from_its_implied_volatility():
+    trades = options({}, {"option": "receiver"}, {"coupon": 0.05, "fixed_recovery": 0.1})
+    lattice = priced(trades)
+    quoted = trades.assign(implied_volatility=lattice.implied_volatility)
+    assert read_targets(quoted, MARKET, "black", {}).price == approx(lattice.pv.to_numpy())
+    black = priced(trades.assign(volatility=lattice.implied_volatility))
+    assert black.pv.tolist() == approx(lattice.pv.tolist(), abs=1e-12)
 
 
 def test_risk_matches_bumps():
