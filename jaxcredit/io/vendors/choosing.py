@@ -91,6 +91,9 @@ def name_issuers(
     for name, old in known.items():
         relatives[_ticker(name, old)].append(old)
     renamed = []
+    report.market.issuers = {
+        key: relatives[key] + tickers.get(key, []) for key in {*relatives, *tickers}
+    }
     for ticker, own in tickers.items():
         family = [*own, *lost[ticker], *relatives[ticker]]
         varied = [

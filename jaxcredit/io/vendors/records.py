@@ -37,6 +37,20 @@ class Curve:
 
 
 @dataclass
+class MarketFacts:
+    """What the files of a market say about the trades that are imported with them."""
+
+    has_trades: bool = False  # set before the market is read
+    day: int | None = None
+    issuers: dict[str, list[Curve]] = field(default_factory=dict)  # by the files' ticker
+    spreads: dict[str, float] = field(default_factory=dict)  # by security
+    recoveries: dict[str, float] = field(default_factory=dict)  # by security
+    deposits: dict[tuple[str, int], float] = field(default_factory=dict)  # by currency and months
+    # Black volatilities of options on CDS, by name and term and then by the day of expiry.
+    volatilities: dict[tuple[str, str], dict[int, float]] = field(default_factory=dict)
+
+
+@dataclass
 class Report:
     """Everything that an import has to say."""
 
@@ -49,6 +63,7 @@ class Report:
         default_factory=lambda: defaultdict(set)
     )  # where each flag acted
     offered: set[str] = field(default_factory=set)  # the curves that `--curve` could name
+    market: MarketFacts = field(default_factory=MarketFacts)
 
     def remarks(self) -> list[str]:
         """What was left out, resolved by a rule, or is still missing."""
