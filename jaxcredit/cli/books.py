@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, NamedTuple
 from jaxcredit.cli.progress import reporting
 from jaxcredit.cli.terminal import tell
 from jaxcredit.io.pieces import Pieces
+from jaxcredit.io.trades.reading import TradeFile
 from jaxcredit.io.writer import check_output, writing
 from jaxcredit.markets.market import Market
 from jaxcredit.portfolio.cluster import running
@@ -22,6 +23,17 @@ if TYPE_CHECKING:
 PRICE_PIECE, RISK_PIECE, SCENARIO_PIECE = 1_000_000, 50_000, 250_000
 
 
+def read_book(
+    path: Path, party: str | None, mapping: Path | None, dayfirst: bool | None
+) -> "pd.DataFrame":
+    """All the trades of a file, with what was left out or assumed told on standard error."""
+    file = TradeFile(path, party=party, mapping=mapping, dayfirst=dayfirst)
+    trades = file.whole()
+    for line in file.remarks():
+        tell(line)
+    return trades
+
+
 class Stream(NamedTuple):
     """A book's file, its market, and where the work is done and written."""
 
@@ -32,6 +44,8 @@ class Stream(NamedTuple):
     device: str
     scheduler: str | None
     dayfirst: bool | None
+    party: str | None = None
+    mapping: Path | None = None
 
     @contextmanager
     def results(
@@ -42,7 +56,14 @@ class Stream(NamedTuple):
         They are written as they come, and the output is in place when the block ends.
         """
         with reporting() as progress, running(self.market, self.device, self.scheduler) as run:
-            pieces = Pieces(self.trades, self.size, self.market, progress, self.dayfirst)
+            file = TradeFile(
+                self.trades,
+                party=self.party,
+                mapping=self.mapping,
+                dayfirst=self.dayfirst,
+                rows=self.size,
+            )
+            pieces = Pieces(file, self.market, progress)
             if self.output is not None:
                 check_output(self.output, rows=pieces.trades * rows_each)
 
@@ -60,6 +81,8 @@ class Stream(NamedTuple):
 
             with writing(self.output, pieces.types) if self.output else nullcontext() as write:
                 yield each()
+        for line in file.remarks():
+            tell(line)
         if not pieces.trades:
             tell(f"{self.trades} has no trades.")
 

@@ -8,10 +8,11 @@ import typer
 from jaxcredit.calibration import fit as fitting
 from jaxcredit.calibration.result import Calibration
 from jaxcredit.cli import options
+from jaxcredit.cli.books import read_book
 from jaxcredit.cli.exits import SOME_FAILED, exit_if_failed
 from jaxcredit.cli.progress import reporting
 from jaxcredit.cli.terminal import Column, printable, show, tell
-from jaxcredit.io.files import read_market, read_trades
+from jaxcredit.io.files import read_market
 from jaxcredit.io.folders import check_folder, write_folder
 
 _RESULTS = ("parameters.csv", "residuals.csv")
@@ -69,9 +70,12 @@ def calibrate(
     scheme: options.SchemeOption = "second_order",
     device: options.DeviceOption = "auto",
     dayfirst: options.DayfirstOption = None,
+    mapping: options.MapOption = None,
+    party: options.PartyOption = None,
 ) -> None:
     """Fit volatilities, correlations and other parameters to quotes."""
-    table, start = read_trades(quotes, dayfirst=dayfirst), read_market(market, dayfirst=dayfirst)
+    table = read_book(quotes, party, mapping, dayfirst)
+    start = read_market(market, dayfirst=dayfirst)
     check_folder(out, _RESULTS, inputs=[quotes, *options.market_inputs(market)])
     with reporting() as progress:
         result = fitting.calibrate(

@@ -11,7 +11,8 @@ from jaxcredit.lattice.grid import Scheme
 from jaxcredit.lattice.rollback import Precision
 
 TradesArgument = Annotated[
-    Path, typer.Argument(metavar="TRADES", help="Trades, in .csv, .tsv, .parquet, .xlsx or .json.")
+    Path,
+    typer.Argument(metavar="TRADES", help="Trades, in .csv, .tsv, .parquet, .xlsx, .json or .xml."),
 ]
 MarketOption = Annotated[
     Path, typer.Option("--market", "-m", metavar="M", help="A market folder or .xlsx workbook.")
@@ -55,6 +56,13 @@ DayfirstOption = Annotated[
         "--dayfirst/--monthfirst",
         help="How to read 01/02/2026, in a column whose other dates do not show it.",
     ),
+]
+MapOption = Annotated[
+    Path | None,
+    typer.Option("--map", metavar="FILE", help="TOML that maps the table's columns to ours."),
+]
+PartyOption = Annotated[
+    str | None, typer.Option(metavar="NAME", help="Whose side an FpML confirmation is read from.")
 ]
 
 

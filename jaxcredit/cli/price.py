@@ -41,6 +41,8 @@ def price(
     scheduler: options.SchedulerOption = None,
     piece_size: options.PieceOption = PRICE_PIECE,
     dayfirst: options.DayfirstOption = None,
+    mapping: options.MapOption = None,
+    party: options.PartyOption = None,
 ) -> None:
     """Price a book of trades."""
     import pandas as pd
@@ -49,7 +51,7 @@ def price(
         check_output(output, inputs=[trades, *options.market_inputs(market)])
     task = price_task(Settings(engine, steps, scheme, precision))
     today = read_market(market, dayfirst=dayfirst)
-    stream = Stream(trades, today, output, piece_size, device, scheduler, dayfirst)
+    stream = Stream(trades, today, output, piece_size, device, scheduler, dayfirst, party, mapping)
     failures, ends, sums = Failures(), Ends(), []
     with stream.results(lambda _: [task], rows_each=1) as results:
         for _, prices in results:

@@ -52,6 +52,8 @@ def risk(
     scheduler: options.SchedulerOption = None,
     piece_size: options.PieceOption = RISK_PIECE,
     dayfirst: options.DayfirstOption = None,
+    mapping: options.MapOption = None,
+    party: options.PartyOption = None,
 ) -> None:
     """Give each trade's sensitivity to each market input."""
     import pandas as pd
@@ -64,7 +66,15 @@ def risk(
     today = read_market(market, dayfirst=dayfirst)
     task = risk_task(None if factors is None else _names(factors), settings)
     stream = Stream(
-        trades, today, None if keys else output, piece_size, device, scheduler, dayfirst
+        trades,
+        today,
+        None if keys else output,
+        piece_size,
+        device,
+        scheduler,
+        dayfirst,
+        party,
+        mapping,
     )
     failures, bonds, totals, ladder = Failures(), Ends(), None, None
 

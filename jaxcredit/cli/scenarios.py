@@ -55,6 +55,8 @@ def scenarios(
     scheduler: options.SchedulerOption = None,
     piece_size: options.PieceOption = SCENARIO_PIECE,
     dayfirst: options.DayfirstOption = None,
+    mapping: options.MapOption = None,
+    party: options.PartyOption = None,
 ) -> None:
     """Revalue a book under shifts to its market."""
     import pandas as pd
@@ -72,7 +74,7 @@ def scenarios(
         starts = range(0, len(moves.names), step)
         return [scenario_task(moves.some(start, start + step), settings) for start in starts]
 
-    stream = Stream(trades, base, output, piece_size, device, scheduler, dayfirst)
+    stream = Stream(trades, base, output, piece_size, device, scheduler, dayfirst, party, mapping)
     failures, totals = Failures(), pd.DataFrame()
     with stream.results(tasks, rows_each=len(moves.names)) as results:
         for _, result in results:

@@ -8,6 +8,7 @@ import csv
 import re
 from collections.abc import Iterator
 from itertools import islice
+from pathlib import Path
 from typing import TYPE_CHECKING, BinaryIO, NamedTuple
 
 import numpy as np
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
     import pyarrow as pa
 
 _BLOCK = 2**22  # bytes
+_FIRST_BYTES = 2**16
 _DELIMITERS = {",": "a comma", ";": "a semicolon", "\t": "a tab", "|": "a bar"}
 _DECLARED = re.compile(rb'"?sep=([,;\t|])"?[,;\t ]*[\r\n]', re.IGNORECASE)
 _SPLIT_NUMBER = re.compile(r"(^|,)\d{1,3},\d{3}(\.\d+)?(,|$)")
@@ -57,11 +59,18 @@ def read_csv(file: BinaryIO, layout: Layout, rows: int | None = None) -> Iterato
         yield RawTable(columns, header.line + 1, numbers, header.delimiter == ",")
 
 
+def csv_headers(path: Path, layout: Layout) -> list[str]:
+    """The names in the header, for which little of the file is read."""
+    with path.open("rb") as file:
+        return _header(_Text(file, _FIRST_BYTES), layout).names
+
+
 class _Text:
     """The whole lines of a file that have been read and not yet used, in UTF-8."""
 
-    def __init__(self, file: BinaryIO) -> None:
-        self._file, self._unread = file, file.read(_BLOCK + 3)
+    def __init__(self, file: BinaryIO, block: int | None = None) -> None:
+        self._block = block or _BLOCK
+        self._file, self._unread = file, file.read(self._block + 3)
         for start, kind in _OTHER_FORMATS.items():
             if self._unread.startswith(start):
                 raise ValueError(f"it is not text; rename it if it is {kind} file")
@@ -71,7 +80,7 @@ class _Text:
 
     def extend(self) -> None:
         """Add a block."""
-        block, self._unread = self._unread, self._file.read(_BLOCK)
+        block, self._unread = self._unread, self._file.read(self._block)
         self.is_last, lines = not self._unread, self.used + self.data.count(b"\n")
         block = self._ahead + self._decoder.recode(block, is_last=self.is_last, lines=lines)
         end = block.rfind(b"\n") + 1 or block.rfind(b"\r", 0, -1) + 1

@@ -13,9 +13,9 @@ _MARKS = (  # UTF-32's starts with UTF-16's
 _WESTERN = "cp1252"
 _NOT_ASCII = re.compile(rb"[\x80-\xff]")
 # What is seldom seen in Western text: Cyrillic or East Asian words, Japanese kana, Polish letters,
-# and UTF-8.
+# and UTF-8. A run of 0xFF is padding.
 _OTHER_ALPHABET = re.compile(
-    rb"[\xa1-\xff]{4}|[\x82\x83].[\x82\x83]|[\xb3\xb9][a-z]|\xa3[\xe0-\xff]"
+    rb"(?!\xff\xff)[\xa1-\xff]{4}|[\x82\x83].[\x82\x83]|[\xb3\xb9][a-z]|\xa3[\xe0-\xff]"
     rb"|\xc3[\x80-\x9f\xa1-\xbf]"
 )
 

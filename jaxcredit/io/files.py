@@ -1,8 +1,8 @@
 """Markets and trades from files."""
 
-import dataclasses
 import difflib
 import tomllib
+import warnings
 from collections.abc import Collection
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -13,12 +13,14 @@ from jaxcredit.dates.spellings import parse_date
 from jaxcredit.errors import InputError
 from jaxcredit.io.encodings import EncodingError, decoded
 from jaxcredit.io.reader import EXTENSIONS, FilePath, Reader, read_table, reading
+from jaxcredit.io.trades.mappings import TRADE_FILE, GivenMapping
+from jaxcredit.io.trades.reading import TradeFile
 from jaxcredit.io.transitions import REPEATED_HEADERS
 from jaxcredit.io.versions import check_format
 from jaxcredit.io.workbook import sheet_names
 from jaxcredit.markets.factor_table import FACTOR_NUMBERS
 from jaxcredit.markets.market import RATING_TABLES, SETTINGS_FILE, TABLES, Market
-from jaxcredit.portfolio.whole import NUMERIC_TERMS, QUOTES, TRADE_COLUMNS
+from jaxcredit.portfolio.whole import NUMERIC_TERMS
 from jaxcredit.tables.cells import Text, squash, suggestion
 from jaxcredit.tables.table import Table
 
@@ -41,26 +43,36 @@ _NUMBERS = (
 )
 
 
-def read_trades(path: FilePath, *, dayfirst: bool | None = None) -> "pd.DataFrame":
-    """The trades in a .csv, .tsv, .parquet, .xlsx or .json file.
+def read_trades(
+    path: "FilePath | pd.DataFrame",
+    *,
+    party: str | None = None,
+    mapping: GivenMapping = None,
+    dayfirst: bool | None = None,
+) -> "pd.DataFrame":
+    """The trades in a .csv, .tsv, .parquet, .xlsx, .json or .xml file, or in a DataFrame.
 
     Identifiers are text, and a term whose cells are all numbers is a column of numbers. Cells are
-    checked when they are priced, and errors then name the row of this file. `dayfirst` says how to
-    read 01/02/2026 in a column whose other dates do not show it.
+    checked when they are priced, and errors then name the row of this file. What was left out or
+    assumed, such as a row of totals, is told in one warning.
+
+    Args:
+        path: A table in our layout, a file in a vendor's that `jaxcredit import` knows, or any
+            other table with a `mapping`.
+        party: Whose side an FpML confirmation is read from.
+        mapping: The table's columns, units and words, as a dict or the path of a TOML file.
+        dayfirst: How to read 01/02/2026 in a column whose other dates do not show it.
     """
-    (trades,) = trade_reader(path, dayfirst=dayfirst)
-    return with_header(trades)
+    file = TradeFile(path, party=party, mapping=mapping, dayfirst=dayfirst)
+    trades = file.whole()
+    if remarks := file.remarks():
+        warnings.warn("\n".join(remarks), stacklevel=2)
+    return trades
 
 
 def trade_reader(path: FilePath, rows: int | None = None, dayfirst: bool | None = None) -> Reader:
-    """What reads the trades in a file, `rows` at a time. They may be a calibration's quotes."""
-    layout = dataclasses.replace(QUOTES, name="trades")
-    return Reader(path, numeric=NUMERIC_TERMS, layout=layout, dayfirst=dayfirst, rows=rows)
-
-
-def with_header(trades: "pd.DataFrame") -> "pd.DataFrame":
-    """The trades, with the columns that an empty JSON list lacks."""
-    return trades.reindex(columns=TRADE_COLUMNS) if trades.columns.empty else trades
+    """What reads every row of a file in our layout, `rows` at a time."""
+    return Reader(path, numeric=NUMERIC_TERMS, layout=TRADE_FILE, dayfirst=dayfirst, rows=rows)
 
 
 def read_market(path: FilePath, *, dayfirst: bool | None = None) -> Market:

@@ -7,8 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from jaxcredit.errors import InputError
-from jaxcredit.io.files import trade_reader, with_header
-from jaxcredit.io.reader import FilePath
+from jaxcredit.io.trades.reading import TradeFile, with_header
 from jaxcredit.io.writer import ColumnTypes
 from jaxcredit.markets.market import Market
 from jaxcredit.portfolio.whole import (
@@ -26,20 +25,13 @@ if TYPE_CHECKING:
 
 
 class Pieces:
-    """The trades of a file, at most `size` at a time. A book of one piece is read only once.
+    """The trades of a file, a piece at a time. A book of one piece is read only once.
 
     The first pass keeps eight bytes of each id, and all of those that may be repeated.
     """
 
-    def __init__(
-        self,
-        path: FilePath,
-        size: int,
-        market: Market,
-        progress: Progress,
-        dayfirst: bool | None = None,
-    ) -> None:
-        self._reader = trade_reader(path, size, dayfirst)
+    def __init__(self, file: TradeFile, market: Market, progress: Progress) -> None:
+        self._reader = file
         self._stamp = self._stamp_now()
         self.types = ColumnTypes()
         self.count = self.trades = 0

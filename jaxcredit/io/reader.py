@@ -10,10 +10,10 @@ import numpy as np
 
 from jaxcredit.errors import InputError
 from jaxcredit.io.columns import IDENTIFIERS, RawTable, as_identifiers, as_numbers
-from jaxcredit.io.delimited import read_csv
+from jaxcredit.io.delimited import csv_headers, read_csv
 from jaxcredit.io.encodings import EncodingError
 from jaxcredit.io.notation import Notation, Surveyed
-from jaxcredit.io.typed import read_json, read_parquet
+from jaxcredit.io.typed import parquet_headers, read_json, read_parquet
 from jaxcredit.io.workbook import read_sheet
 from jaxcredit.tables.headers import Layout
 from jaxcredit.tables.layouts import layout_of
@@ -23,7 +23,8 @@ if TYPE_CHECKING:
     import pandas as pd
 
 FilePath = str | PathLike[str]
-EXTENSIONS = (".csv", ".tsv", ".txt", ".parquet", ".xlsx", ".json")
+_TEXT = (".csv", ".tsv", ".txt")
+EXTENSIONS = (*_TEXT, ".parquet", ".xlsx", ".json")
 
 
 def read_table(
@@ -85,6 +86,22 @@ class Reader:
                 else:  # a format that can only be read whole
                     starts = range(0, len(frame), self._rows)
                     yield from (frame.iloc[start : start + self._rows] for start in starts)
+
+    def headers(self) -> list[str] | None:
+        """The headers, if they can be had from the start of the file alone."""
+        if not self.path.is_file():
+            return None
+        with reading(self.path):
+            if self.path.suffix.lower() in _TEXT:
+                return csv_headers(self.path, self._layout)
+            return parquet_headers(self.path) if self.path.suffix.lower() == ".parquet" else None
+
+    def respelt(self, frame: "pd.DataFrame") -> "pd.DataFrame":
+        """A DataFrame's cells as if the file held them. Its labels and `attrs` stay."""
+        columns = [(str(header), cells.reset_index(drop=True)) for header, cells in frame.items()]
+        result = self._frame(RawTable(columns, 0))
+        result.index, result.attrs = frame.index[result.index], dict(frame.attrs)
+        return result
 
     def _frame(self, raw: RawTable) -> "pd.DataFrame":
         import pandas as pd

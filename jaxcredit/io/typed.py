@@ -29,6 +29,13 @@ def read_parquet(path: Path, layout: Layout, rows: int | None) -> Iterator[RawTa
             yield _from_arrow(table, layout, number * rows)
 
 
+def parquet_headers(path: Path) -> list[str]:
+    """The names of the columns."""
+    from pyarrow import parquet
+
+    return parquet.read_schema(path).names
+
+
 def _from_arrow(table: "pa.Table", layout: Layout, start: int) -> RawTable:
     import pyarrow as pa
 
