@@ -19,6 +19,7 @@ from jaxcredit.numerics.roots import newton
 from jaxcredit.numerics.steps import Steps
 
 RATE_INSTRUMENTS = ("deposit", "swap", "ois", "par_yield", "discount", "zero")
+TRADED = ("deposit", "swap", "ois")  # the instruments that start at spot
 
 
 class Convention(NamedTuple):
@@ -48,6 +49,7 @@ class RateQuote(NamedTuple):
     tenor: Time
     frequency: float = 0
     day_count: str = ""
+    start: Time | None = None  # a date, or business days from the market date; spot by default
 
 
 def accrual_schedule(quote: RateQuote, currency: str, today: int) -> tuple[Floats, Floats]:
@@ -59,8 +61,11 @@ def accrual_schedule(quote: RateQuote, currency: str, today: int) -> tuple[Float
     if quote.tenor.kind == YEARS:
         return _textbook_schedule(quote.tenor.amount, frequency)
 
-    traded = quote.instrument in ("deposit", "swap", "ois")
+    traded = quote.instrument in TRADED
     start = _spot(today, convention.spot_lag) if traded else today
+    if quote.start is not None:
+        amount = int(quote.start.amount)
+        start = amount if quote.start.kind == DATE else _spot(today, amount)
     end = int(When.of([quote.tenor]).days(start)[0])
     if _pays_once(quote, frequency, start, end):
         days, days_per_year = np.array([start, end]), np.array([YEAR])

@@ -10,13 +10,14 @@ import numpy as np
 from jaxcredit.claims.padding import bucket
 from jaxcredit.curves.rate_quotes import (
     RATE_INSTRUMENTS,
+    TRADED,
     RateContracts,
     RateQuote,
     accrual_schedule,
     bootstrap_discount,
 )
 from jaxcredit.dates.days import Floats
-from jaxcredit.dates.when import Time
+from jaxcredit.dates.when import DATE, DAYS, YEARS, Time, When
 from jaxcredit.errors import InputError
 from jaxcredit.markets.dynamics_cells import parse_dynamics
 from jaxcredit.markets.owners import parse_owners
@@ -84,6 +85,7 @@ def parse_currencies(
     tenors = table.parse("tenor", Moment(), required=True).values
     frequencies = np.nan_to_num(table.parse("frequency", Frequency()).values)
     day_counts = table.parse("day_count", DAY_COUNT).values
+    starts = _parse_starts(table, np.isin(instruments, TRADED) & (tenors.kind != YEARS), today)
     quotes = np.zeros(len(table))
     for cell, rows in (
         (DISCOUNT_FACTOR, everything[instruments == "discount"]),
@@ -101,6 +103,7 @@ def parse_currencies(
                 Time(int(tenors.kind[k]), tenors.amount[k]),
                 frequencies[k],
                 str(day_counts[k]),
+                Time(int(starts.kind[k]), starts.amount[k]) if starts.given[k] else None,
             )
             for k in rows
         ]
@@ -120,6 +123,19 @@ def parse_currencies(
             )
         _set_dynamics(currencies[name.upper()], section, f"{source}, [rates.{name}]", today)
     return currencies
+
+
+def _parse_starts(table: Table, has_start: np.ndarray, today: int) -> When:
+    """The optional column `start`, for the rows that can have one."""
+    starts: When = table.parse("start", Moment()).values
+    is_lag = (starts.kind == DAYS) & (starts.amount >= 0) & (starts.amount < 7)
+    is_date = (starts.kind == DATE) & (starts.amount >= today)
+    for wrong, cause in (
+        (~has_start, "only a deposit or a swap with a dated tenor has one"),
+        (~is_lag & ~is_date, "it must be 0D to 6D in business days, or a date that is not past"),
+    ):
+        table.fail(np.flatnonzero(starts.given & wrong), "start", cause)
+    return starts
 
 
 def _build(

@@ -73,7 +73,7 @@ LAYOUTS = {
         _layout(
             "rates",
             "currency instrument day_count",
-            "tenor quote frequency",
+            "tenor quote frequency start",
             **_ANY_QUOTE,
             **{word: word for word in ("deposit", "swap", "ois", "zero", "discount")},
             paryield="par_yield",

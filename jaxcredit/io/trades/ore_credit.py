@@ -151,6 +151,8 @@ def _option(data: Node, swap: Node, term: Node, row: Row) -> float:
     points = known.get((name, term.text.upper())) or known.get((name, ""))
     if points and today is not None and expiry > today:
         days, volatilities = np.array(sorted(points.items())).T
+        if np.isnan(volatilities).any():
+            swap["CreditCurveId"].refuse(f"a volatility of {name} in the market file is unreadable")
         within = np.clip(expiry, days[0], days[-1])
         variance = np.interp(within, days, volatilities**2 * (days - today))
         row.set(volatility=rate(np.sqrt(variance / (within - today))))

@@ -4,7 +4,7 @@ import math
 from collections.abc import Collection, Mapping
 from typing import TYPE_CHECKING, Any
 
-from jaxcredit.dates.when import Time
+from jaxcredit.dates.when import MISSING, Time
 from jaxcredit.io.vendors.records import Curve, Quote, tenor_text
 from jaxcredit.markets.credit_table import CREDIT_COLUMNS
 from jaxcredit.markets.currencies import RATE_COLUMNS
@@ -94,8 +94,12 @@ class Draft:
     def _curves(self, kind: Any, rows: Rows, names: list[str]) -> dict[str, Curve]:
         curves = {name: Curve(kind, name, self._source) for name in names}
         columns = rows.texts("instrument"), rows.times("tenor"), rows.numbers("quote")
-        for name, *cells in zip(names, *columns, rows.numbers("coupon"), strict=True):
-            curves[name].quotes.append(Quote._make([*cells, 0]))
+        times = rows.times("start")
+        starts = [each if kind == "rates" and each.kind != MISSING else None for each in times]
+        for name, start, *cells in zip(
+            names, starts, *columns, rows.numbers("coupon"), strict=True
+        ):
+            curves[name].quotes.append(Quote._make([*cells, 0, start]))
         return curves
 
     def add(self, rates: list[Curve], credit: list[Curve]) -> dict[str, Any]:
@@ -108,9 +112,14 @@ class Draft:
             old.update(replaced)
             rows.drop([name in replaced for name in names])
             for curve in new:
-                for instrument, tenor, value, coupon, _ in curve.quotes:
+                for instrument, tenor, value, coupon, _, start in curve.quotes:
                     cells = {"instrument": instrument, "tenor": tenor_text(tenor), "quote": value}
-                    rows.add(**{key: curve.name}, **cells, coupon=coupon)
+                    rows.add(
+                        **{key: curve.name},
+                        **cells,
+                        coupon=coupon,
+                        start=start and tenor_text(start),
+                    )
         self._describe(credit)
         tables = {"rates": self._rates, "credit": self._credit, "issuers": self._issuers}
         arguments = self._arguments | {name: rows.frame() for name, rows in tables.items()}

@@ -8,7 +8,7 @@ from jaxcredit.io.vendors.columns import parse_day
 from jaxcredit.io.vendors.records import Report
 from jaxcredit.tables.cells import RATE, Choice
 
-QuoteStyle = Literal["par_spread", "quoted_spread", "upfront"]
+QuoteStyle = Literal["par_spread", "quoted_spread", "upfront", "hazard"]
 SpreadUnit = Literal["bp", "%", "decimal"]
 VolatilityUnit = Literal["bp", "bp/day", "%", "decimal"]
 Preference = Literal["first", "last"]

@@ -1,9 +1,9 @@
 """One discount curve for each currency of an ORE file, which may have swaps on several indices."""
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 
 from jaxcredit.curves.rate_quotes import CONVENTIONS, Convention
-from jaxcredit.dates.when import DAYS, MONTHS, Time
+from jaxcredit.dates.when import DAYS, MONTHS, Time, parse_time
 from jaxcredit.io.vendors.columns import parse_tenor
 from jaxcredit.io.vendors.ore_lines import Line, collect
 from jaxcredit.io.vendors.records import Curve, Quote, length
@@ -50,7 +50,7 @@ def _curve(source: Source, currency: str, strips: dict[str, list[Line]]) -> Curv
             if short := [each for each in strips.get(label, []) if _length(each) < first]:
                 lines, what = short + lines, f"{label} and then {what}"
                 break
-    lines = _from_spot(source, currency, lines)
+    lines = _from_spot(currency, lines)
     source.left_out["rate lines of other curves"] += sum(map(len, strips.values())) - len(lines)
     if len(swaps) > 1:
         source.report.notes.append(
@@ -59,21 +59,23 @@ def _curve(source: Source, currency: str, strips: dict[str, list[Line]]) -> Curv
         )
     curve = Curve("rates", currency, source.name, currency, label=main)
     found = collect(source, curve, lines, RATE, lambda line: "/".join(line.key))
-    curve.quotes = [Quote(_instrument(line), line.tenor, value) for line, value in found]
+    curve.quotes = [
+        Quote(_instrument(line), line.tenor, value, start=_start(currency, line))
+        for line, value in found
+    ]
     return curve
 
 
-def _from_spot(source: Source, currency: str, lines: list[Line]) -> list[Line]:
-    """A market's quotes start at spot, so a line that does displaces one that does not."""
-    spot = f"{CONVENTIONS.get(currency, Convention()).spot_lag}D"
-    taken = {line.tenor for line in lines if line.key[1] == spot}
-    lines = [line for line in lines if line.key[1] == spot or line.tenor not in taken]
-    for start, count in Counter(line.key[1] for line in lines if line.key[1] != spot).items():
-        source.report.notes.append(
-            f"{source.name}: {count} {currency} rates that start in {start} were taken to start "
-            f"in {spot}, the currency's spot lag"
-        )
-    return lines
+def _from_spot(currency: str, lines: list[Line]) -> list[Line]:
+    """A curve has one quote for each tenor, so a line from spot displaces one that is not."""
+    taken = {line.tenor for line in lines if not _start(currency, line)}
+    return [line for line in lines if not _start(currency, line) or line.tenor not in taken]
+
+
+def _start(currency: str, line: Line) -> Time | None:
+    """The business days to a line's start, unless they are the currency's spot lag."""
+    start = parse_time(line.key[1])
+    return None if start.amount == CONVENTIONS.get(currency, Convention()).spot_lag else start
 
 
 def _instrument(line: Line) -> str:

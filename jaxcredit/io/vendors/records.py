@@ -18,6 +18,7 @@ class Quote(NamedTuple):
     value: float
     coupon: float | None = None
     term: int = 0  # the months of a swaption's swap; its `tenor` is the expiry
+    start: Time | None = None  # of a deposit or a swap that does not start at spot
 
 
 @dataclass

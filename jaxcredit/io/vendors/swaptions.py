@@ -42,7 +42,7 @@ class Swaptions:
         )
         for name, term, *quote in zip(self._owners, rows.times(_TERM), *cells, strict=True):
             if name:
-                self.known[name].quotes.append(Quote._make([*quote, None, int(term.amount)]))
+                self.known[name].quotes.append(Quote._make([*quote, None, int(term.amount), None]))
 
     def add(self, matrices: list[Curve], day: int) -> None:
         """Put each matrix in place of that of its currency, as yet without strikes."""
@@ -51,7 +51,7 @@ class Swaptions:
         self._rows.drop([name in replaced for name in self._owners])
         self._owners = [name for name in self._owners if name not in replaced]
         for matrix in matrices:
-            for style, expiry, volatility, _, months in matrix.quotes:
+            for style, expiry, volatility, _, months, _ in matrix.quotes:
                 term = tenor_text(Time(MONTHS, months))
                 self._owners.append(matrix.name)
                 self._rows.add(
