@@ -31,6 +31,11 @@ class Right(eqx.Module):
     growth: Column | None = None  # each underlying's units are `delivered * exp(growth * time)`
     accrued: Column | None = None  # units of each underlying's accrued coupon, on top of `cash`
     payment: Payment | None = None  # received on top of `cash`
+    delay: Column | None = None  # from the decision, at the `times`, until the leg is stopped
+    # `cash` is per unit of the face that is then left, of which the part on deposit is kept.
+    on_face: bool = eqx.field(static=True, default=False)
+    # The holder receives the greater of the cash and the underlyings, and not both.
+    greater: bool = eqx.field(static=True, default=False)
 
     @classmethod
     def at(
@@ -73,7 +78,7 @@ class Option(eqx.Module):
     fixings: tuple[Fixings, ...] = ()  # payments of the leg that depend on the state; they add too
 
     def __check_init__(self) -> None:
-        if any(each.periodic for each in self.fixings) and len(self.rights + self.fixings) > 1:
+        if any(each.periodic for each in self.fixings) and len(self.fixings) > 1:
             raise ValueError("Fixings that restart an underlying must be alone in their option.")
 
     @property

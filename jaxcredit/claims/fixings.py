@@ -40,6 +40,10 @@ class Fixings(eqx.Module):
 
     A `reciprocal` payment is the ratio of a default-free value to that of its twin in the issuer's
     debt. It outlives a default, which raises it, and it is paid net of one.
+
+    A `floored` function may return a pair: the first is received, and the second paid, where each
+    is positive. For each name in `discounts`, a function of dates finds among its parameters today's
+    discount factor to those times.
     """
 
     times: Column  # increasing, and padded with FOREVER
@@ -49,6 +53,7 @@ class Fixings(eqx.Module):
     periodic: tuple[int, ...] = eqx.field(static=True, default=())
     floored: bool = eqx.field(static=True, default=False)  # only the positive part is paid
     reciprocal: bool = eqx.field(static=True, default=False)
+    discounts: dict[str, Column] | None = None
 
     @classmethod
     def at(

@@ -26,7 +26,10 @@ class Leg(eqx.Module):
     `deferred` leg pays nothing on survival, and holds a period's payment on default until `paid`.
 
     Floating debt is par on deposit less what a default takes of it. There `on_default` is minus
-    the deposit, of which every recovery model gives back the recovery rate.
+    the deposit, of which every recovery model gives back the recovery rate. Where the rate is
+    set in advance, a default also takes the interest accrued on the `term_rate` part of the deposit.
+
+    The periods marked in `repeats` are the last ones, and recur for ever.
     """
 
     edges: Column
@@ -37,6 +40,9 @@ class Leg(eqx.Module):
     accrual: Column
     recovered: Column
     exposure: Exposure = eqx.field(static=True, default="knock_out")
+    term_rate: Column | None = None
+    repeats: Column | None = None
+    carried: Column | None = None  # accrued interest that a period starts with
 
     @classmethod
     def over(
@@ -53,9 +59,8 @@ class Leg(eqx.Module):
 
     def scaled(self, factor: Column) -> Self:
         """Every amount times `factor`."""
-        return dataclasses.replace(
-            self, **{name: factor * getattr(self, name) for name in _AMOUNTS}
-        )
+        names = [x for x in (*_AMOUNTS, "term_rate", "carried") if getattr(self, x) is not None]
+        return dataclasses.replace(self, **{name: factor * getattr(self, name) for name in names})
 
     def plus(self, other: "Leg") -> Self:
         """The amounts of both legs, which must have the same periods."""
@@ -71,7 +76,7 @@ class Leg(eqx.Module):
         """The payments on survival alone, under another exposure."""
         zero = 0 * self.on_default
         return dataclasses.replace(
-            self, on_default=zero, accrual=zero, recovered=zero, exposure=exposure
+            self, on_default=zero, accrual=zero, recovered=zero, term_rate=None, exposure=exposure
         )
 
 

@@ -11,7 +11,7 @@ from jaxcredit.dates.days import YEAR, Days, Floats, add_months, split
 from jaxcredit.dates.when import MONTHS, Clock, When
 
 SAME_TIME = 1e-9  # years; times this close are one time
-_NO_START = -(10**6)
+NO_START = -(10**6)
 
 
 @dataclass(frozen=True)
@@ -70,14 +70,14 @@ def accrued_at(terms: Terms, clock: Clock, times: Floats) -> Floats:
     lengths = np.diff(periods.begins, append=clock.time(terms.maturity)[:, None])
     days_per_year = YEAR * np.maximum(lengths, SAME_TIME) / np.maximum(periods.fraction, SAME_TIME)
     days_per_year = np.take_along_axis(days_per_year, period, axis=1)
-    fraction = year_fraction(terms.day_count, first, last, days_per_year)
+    fraction = year_fraction(terms.day_count, first, last, days_per_year, terms.frequency[:, None])
     paying = np.abs(np.take_along_axis(periods.edges, period, axis=1) - times) < SAME_TIME
     return np.where(paying, 0.0, np.maximum(fraction, 0.0))
 
 
 def _textbook(terms: Terms, clock: Clock) -> Periods:
     maturity, frequency = clock.time(terms.maturity)[:, None], terms.frequency[:, None]
-    start = np.where(terms.start.given, clock.time(terms.start), _NO_START)[:, None]
+    start = np.where(terms.start.given, clock.time(terms.start), NO_START)[:, None]
     count = np.ceil((maturity - np.maximum(start, 0.0) - SAME_TIME) * frequency).clip(min=1)
     remaining = (count - np.arange(int(count.max()) + 1)).clip(min=0)
     edges = np.maximum(maturity - remaining / frequency, start)
@@ -110,7 +110,7 @@ def _boundaries(
 def _bond(terms: Terms, today: int) -> Periods:
     """Interest accrues between unadjusted dates and is paid on the following business day."""
     maturity = terms.maturity.days(today)
-    start = np.where(terms.start.given, terms.start.days(today), _NO_START)
+    start = np.where(terms.start.given, terms.start.days(today), NO_START)
     plain, adjusted = _boundaries(
         terms, maturity, start, today, np.where(terms.maturity.kind == MONTHS, today, maturity)
     )
@@ -120,9 +120,13 @@ def _bond(terms: Terms, today: int) -> Periods:
     if terms.adjusted:
         plain = np.where((plain > start[:, None]) & (plain != today), adjusted, plain)
     adjusted[:, 0] = plain[:, 0]
-    fraction = year_fraction(terms.day_count, plain[:, :-1], plain[:, 1:], days_per_year)
+    fraction = year_fraction(
+        terms.day_count, plain[:, :-1], plain[:, 1:], days_per_year, terms.frequency[:, None]
+    )
     so_far = np.clip(today, plain[:, 0], plain[:, 1])
-    accrued = year_fraction(terms.day_count, plain[:, 0], so_far, days_per_year[:, 0])
+    accrued = year_fraction(
+        terms.day_count, plain[:, 0], so_far, days_per_year[:, 0], terms.frequency
+    )
     edges = (adjusted - today) / YEAR
     return Periods(
         edges, edges[:, 1:], fraction, (plain[:, :-1] - today) / YEAR, live, accrued, 0 * accrued
@@ -136,14 +140,18 @@ def _cds(terms: Terms, today: int) -> Periods:
     of the day before.
     """
     maturity, step_in = terms.maturity.days(today, cds=True), today + 1
-    start = np.where(terms.start.given, terms.start.days(today, cds=True), _NO_START)
+    start = np.where(terms.start.given, terms.start.days(today, cds=True), NO_START)
     plain, adjusted = _boundaries(terms, maturity, start, step_in, maturity)
     accrual = np.where(plain == maturity[:, None], maturity[:, None] + 1, adjusted)
     accrual[:, 0] = np.where(start >= plain[:, 0], start, adjusted[:, 0])
     days_per_year = np.maximum(np.diff(plain), 1) * terms.frequency[:, None]
-    fraction = year_fraction(terms.day_count, accrual[:, :-1], accrual[:, 1:], days_per_year)
+    fraction = year_fraction(
+        terms.day_count, accrual[:, :-1], accrual[:, 1:], days_per_year, terms.frequency[:, None]
+    )
     so_far = np.maximum(step_in, accrual[:, 0])
-    accrued = year_fraction(terms.day_count, accrual[:, 0], so_far, days_per_year[:, 0])
+    accrued = year_fraction(
+        terms.day_count, accrual[:, 0], so_far, days_per_year[:, 0], terms.frequency
+    )
     settlement = advance(terms.calendar, np.full_like(maturity, today), 3, "preceding")
     return Periods(
         edges=(accrual - 1 - today) / YEAR,

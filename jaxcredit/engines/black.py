@@ -12,6 +12,7 @@ from jaxcredit.claims.claim import Option
 from jaxcredit.claims.leg import Leg
 from jaxcredit.curves.credit_quotes import flat_hazard
 from jaxcredit.curves.risky import IssuerCurves
+from jaxcredit.engines.curve_amounts import on_curves
 from jaxcredit.numerics.black import black, black_volatility
 from jaxcredit.numerics.special import ratio
 
@@ -37,7 +38,7 @@ def forward_of(option: BlackOption, curves: IssuerCurves) -> Forward:
 def leg_value(leg: Leg | BlackOption, curves: IssuerCurves) -> Float[Array, ""]:
     """Today's value of one of a claim's legs."""
     if not isinstance(leg, BlackOption):
-        return curves.value(leg)
+        return curves.value(on_curves(leg, curves))
     forward, annuity, strike, expiry = forward_of(leg, curves)
     return annuity * black(forward, strike, expiry, leg.volatility, leg.sign)
 

@@ -17,7 +17,7 @@ from jaxcredit.engines.projection import Projection
 from jaxcredit.lattice.events import Occasions
 from jaxcredit.lattice.fit import Lattice
 from jaxcredit.lattice.geometry import HAZARD, RATE
-from jaxcredit.lattice.payments import Fixing, Observations, Receipts
+from jaxcredit.lattice.payments import Fixing, Observations, Receipts, Restart
 from jaxcredit.numerics.special import ratio
 from jaxcredit.numerics.steps import Steps
 
@@ -31,6 +31,7 @@ class Stream(NamedTuple):
 
     occasions: Occasions
     until: Callable[[Times], Receipts]
+    restarts: tuple[Occasions, ...] = ()  # to follow any exercise, which sees the same fixings
 
 
 class Observer(NamedTuple):
@@ -40,8 +41,8 @@ class Observer(NamedTuple):
     legs: list[Projection]
     parts: tuple[tuple[int, ...], ...]
 
-    def stream(self, fixings: Fixings) -> Stream:
-        """The fixings, span by span."""
+    def stream(self, fixings: Fixings, *, stoppable: bool = False) -> Stream:
+        """The fixings, span by span, of a leg that a right may stop if it is `stoppable`."""
         on_grid = self._on_dates if fixings.due == "on_dates" else self._throughout
         seen, amounts = on_grid(fixings)
         periodic = tuple(leg for k in fixings.periodic for leg in self.parts[k])
@@ -55,9 +56,11 @@ class Observer(NamedTuple):
                 paid=seen.paid.at[0].add(-ended[..., None] * seen.paid[1]),
             )
         whole = _by_span(seen, amounts(self.legs[0].edges[None, 1:]))
+        active, apart = seen.live[0] > 0, stoppable and bool(periodic)
         return Stream(
-            Occasions(seen.live[0] > 0, Fixing(whole, before, periodic)),
+            Occasions(active, Fixing(whole, before, () if apart else periodic)),
             lambda cuts: _by_span(seen, amounts(cuts)),
+            (Occasions(active, Restart(before, periodic)),) if apart else (),
         )
 
     def on_exercise(self, payment: Payment, times: Times) -> Receipts:
@@ -74,7 +77,15 @@ class Observer(NamedTuple):
         times = jnp.clip(fixings.times[index], main.edges[:-1], main.edges[1:])
         ago = live * jnp.maximum(-fixings.times[index], 0.0)
 
-        seen = self._at(fixings.payment, index, times, live)
+        payment, rate = fixings.payment, Steps(main.curve.breaks, main.curve.rate)
+        if fixings.discounts is not None:
+            factors = {
+                name: main.curve.discount(jnp.maximum(t, 0.0))
+                * jnp.exp(-rate(0.0) * jnp.minimum(t, 0.0))
+                for name, t in fixings.discounts.items()
+            }
+            payment = Payment(payment.function, payment.parameters | factors)
+        seen = self._at(payment, index, times, live)
         curves = [leg.curve for leg in self.legs]
         yields = jnp.stack([Steps(c.breaks, c.rate + c.loss * c.hazard)(0.0) for c in curves])
         seen = dataclasses.replace(
@@ -86,7 +97,7 @@ class Observer(NamedTuple):
             spread = jnp.broadcast_to(rights.spreading(geometry), times.shape)
             floor = jnp.stack([jnp.full_like(times, geometry.correlation), spread], axis=-1)
             seen = dataclasses.replace(seen, floor=floor)
-        interest = jnp.exp(ago * Steps(main.curve.breaks, main.curve.rate)(0.0))
+        interest = jnp.exp(ago * rate(0.0))
         cash = (live * interest * fixings.amounts[index])[..., None] * main.cash(times)
         return seen, lambda cuts: (times <= cuts[:, None] + SAME_TIME)[..., None] * cash
 

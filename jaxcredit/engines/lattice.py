@@ -1,13 +1,16 @@
 """The value of an option by rollback."""
 
+import dataclasses
+
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from jaxcredit.claims.claim import Option
+from jaxcredit.claims.claim import Option, Right
 from jaxcredit.claims.leg import Exposure
 from jaxcredit.curves.risky import IssuerCurves
 from jaxcredit.engines import projection, reciprocal, rights
 from jaxcredit.engines.black import with_proceeds
+from jaxcredit.engines.curve_amounts import on_curves
 from jaxcredit.engines.fixings import Observer
 from jaxcredit.engines.projection import Projection
 from jaxcredit.lattice.events import Occasions, Stops
@@ -53,10 +56,16 @@ def premium(
 ) -> Float[Array, ""]:
     """What the rights and the fixings add to the leg, on a lattice fitted to the leg's curve."""
     option = with_proceeds(option, curves)
+    option = dataclasses.replace(
+        option,
+        leg=on_curves(option.leg, curves),
+        underlyings=tuple(on_curves(leg, curves) for leg in option.underlyings),
+    )
     geometry = fitted.lattice.geometry
     edges, lognormal = geometry.grid.edges, geometry.is_lognormal(HAZARD)
     # Only the leg's first part is stopped in the rollback. Exercise gives up the other parts.
     main, *given_up = curves.parts(option.leg)
+    twin = curves.knock_out.recovery[0] if given_up else None
     owners = [(k, part) for k, leg in enumerate(option.underlyings) for part in curves.parts(leg)]
     legs = [Projection(main, curves.curve(main.exposure), edges, fitted.prices[:, 0], lognormal)]
     if option.is_reciprocal and curves.debt is not None:
@@ -73,7 +82,9 @@ def premium(
         for k in range(len(option.underlyings))
     )
     observer = Observer(fitted.lattice, legs, parts)
-    streams = [observer.stream(fixings) for fixings in option.fixings]
+    streams = [
+        observer.stream(fixings, stoppable=bool(option.rights)) for fixings in option.fixings
+    ]
 
     offers = [offer for right in option.rights for offer in rights.offers(right, geometry)]
     amounts = jnp.stack(
@@ -86,22 +97,20 @@ def premium(
     events, cut = [stream.occasions for stream in streams], 1
     for offer in offers:
         right, count = offer.right, len(offer.times)
-        cash = offer.cash + right.clean * rights.accrued(option.leg, offer.times)
-        if right.accrued is not None:
-            for k, leg in enumerate(option.underlyings):
-                cash += right.accrued[k] * rights.accrued(leg, offer.times)
-        paid = (
-            amounts[cut : cut + count].at[:, :, 0].add(cash[..., None] * legs[0].cash(offer.times))
-        )
+        when = offer.times if right.delay is None else offer.times + right.delay
+        cash = rights.cash_paid(offer, option, when)
+        paid, least = _on_exercise(legs, amounts[cut : cut + count], when, cash, right, twin)
         units = jnp.array([-1.0] * len(given_up) + [right.delivered[owner] for owner, _ in owners])
         if right.growth is not None:
             growth = jnp.array([0.0] * len(given_up) + [right.growth[owner] for owner, _ in owners])
-            units = units * jnp.exp(growth * offer.times.T[..., None])
+            units = units * jnp.exp(growth * when.T[..., None])
         stops = Stops(
             amounts=jnp.moveaxis(paid, 0, 1),
             delivered=jnp.broadcast_to(units, (*cash.T.shape, units.shape[-1])),
-            elapsed=ratio(offer.times - edges[:-1], jnp.diff(edges)).T,
+            elapsed=ratio(when - edges[:-1], jnp.diff(edges)).T,
             party=jnp.broadcast_to(right.party, cash.shape[1:]),
+            least=None if least is None else jnp.moveaxis(least, 0, 1),
+            replaced=(1 + len(given_up)) * right.greater,
         )
         receipts = [stream.until(offer.times) for stream in streams]
         if right.payment is not None:
@@ -111,6 +120,7 @@ def premium(
             Occasions(offer.active, ObservedExercise(event, tuple(receipts)) if receipts else event)
         )
         cut += count
+    events += [restart for stream in streams for restart in stream.restarts]
 
     loss = span_losses(geometry.grid, [leg.curve for leg in legs])
     payoff = Payoff(amounts[0], loss, tuple(events))
@@ -122,3 +132,25 @@ def premium(
         return added
     # A lone right cannot hurt its owner, though negative weights may have it so by a hair.
     return jnp.where(option.rights[0].party * added < 0, 0.0, added)
+
+
+def _on_exercise(
+    legs: list[Projection], paid: Array, when: Array, cash: Array, right: Right, twin: Array | None
+) -> tuple[Array, Array | None]:
+    """Each leg's payments until it is stopped, with the cash, or beside it if it is an alternative.
+
+    Cash that is owed through a delay is debt. So the share `twin` of it is free of default, where
+    the recovery model gives the first leg such a part, which is then the second of the `legs`.
+    """
+    main = legs[0]
+    if right.delay is None:
+        amounts = cash[..., None] * main.cash(when)
+        return (paid, amounts) if right.greater else (paid.at[:, :, 0].add(amounts), None)
+    owed = [0 * cash] * len(legs)
+    if not right.greater:
+        owed[: 1 + (twin is not None)] = (
+            [cash] if twin is None else [(1 - twin) * cash, twin * cash]
+        )
+    delayed = [leg.delayed(paid[:, :, k], when, owed[k]) for k, leg in enumerate(legs)]
+    value = cash * main.curve.discount(when) * main.curve.survival(when)
+    return jnp.stack(delayed, axis=2), main.later(value, when) if right.greater else None

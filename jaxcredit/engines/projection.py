@@ -63,6 +63,21 @@ class Projection(NamedTuple):
             value[..., None] * self._shares(times, jnp.arange(times.shape[1])), 0.0, 0.0
         )
 
+    def later(
+        self, value: Array, times: Float[Array, "cuts spans"]
+    ) -> Float[Array, "cuts spans 4"]:
+        """Payments of this value today, at times beyond each span, whose rates are taken to last."""
+        u = ratio(times - self.edges[:-1], jnp.diff(self.edges))
+        shares = jnp.stack([1 - u, 0 * u, u, 0 * u], axis=-1)
+        return self._balanced(value[..., None] * shares, 0.0, 0.0)
+
+    def delayed(self, amounts: Array, until: Array, cash: Array) -> Float[Array, "cuts spans 4"]:
+        """Some `amounts` of each span, the leg's further payments `until` later, and then `cash`."""
+        further = self.amounts(until) - amounts
+        value = jnp.sum(further[..., :DEFAULT] * self.prices[:, :DEFAULT], axis=-1)
+        value += cash * self.curve.discount(until) * self.curve.survival(until)
+        return (amounts + self.later(value, until)).at[..., DEFAULT].add(further[..., DEFAULT])
+
     def _shares(self, times: Array, span: Array) -> Array:
         """Quadratic weights on a span's start, middle and end, and a tilt for a hazard jump."""
         u = ratio(times - self.edges[span], jnp.diff(self.edges)[span])

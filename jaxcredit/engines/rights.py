@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from jaxcredit.claims.claim import Right
+from jaxcredit.claims.claim import Option, Right
 from jaxcredit.claims.leg import Leg
 from jaxcredit.dates.periods import SAME_TIME
 from jaxcredit.lattice.events import Exercise, Stops, Window
@@ -40,7 +40,23 @@ def accrued(leg: Leg, times: Array) -> Array:
     """The leg's coupon, accrued evenly through its period."""
     period = position(leg.edges[1:-1], times + SAME_TIME)
     share = ratio(times - leg.edges[period], jnp.diff(leg.edges)[period])
-    return leg.coupon[period] * jnp.clip(share, 0.0, 1.0) * (times + SAME_TIME < leg.edges[-1])
+    interest = leg.coupon[period] * jnp.clip(share, 0.0, 1.0)
+    if leg.carried is not None:
+        interest += leg.carried[period]
+    return interest * (times + SAME_TIME < leg.edges[-1])
+
+
+def cash_paid(offer: Offer, option: Option, times: Array) -> Array:
+    """The cash that the holder receives if the option's leg is stopped at `times`."""
+    right, leg, cash = offer.right, option.leg, offer.cash
+    if right.on_face:
+        period = position(leg.edges[1:-1], times + SAME_TIME)
+        cash = cash * leg.recovered[period] + leg.on_default[period]
+    cash += right.clean * accrued(leg, times)
+    if right.accrued is not None:
+        for k, underlying in enumerate(option.underlyings):
+            cash += right.accrued[k] * accrued(underlying, times)
+    return cash
 
 
 def dates_before(times: Array, edges: Array) -> Array:

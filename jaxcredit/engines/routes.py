@@ -56,6 +56,14 @@ def _varying_treasury(claim: Claim, model: Model) -> bool:
     return any(isinstance(part, Leg) and part.exposure == "debt" for part in parts)
 
 
+def _floored_treasury(claim: Claim, model: Model) -> bool:
+    """Whether debt would recover a share of payments that the lattice ends at default."""
+    option = claim.option
+    if option is None or model.recovery_model != "treasury" or option.leg.exposure != "debt":
+        return False
+    return any(fixings.floored for fixings in option.fixings)
+
+
 def _no_formula(claim: Claim, model: Model) -> str:
     """Why the claim's option has no closed form in this model, or nothing if it has one."""
     if claim.exchange is None:
@@ -103,6 +111,11 @@ def choose_route(
         return Route(
             refusal="treasury recovery with a schedule prices only debt without options, and with "
             "at most one volatile factor; use a constant recovery, par or market_value"
+        )
+    if _floored_treasury(claim, model):
+        return Route(
+            refusal="a floor or cap on the coupons of debt cannot be priced under treasury "
+            "recovery; use par or market_value"
         )
     has_option, asked = claim.option is not None, settings.engine
     cause = _no_formula(claim, model)

@@ -1,6 +1,5 @@
 """Asset swap packages, and options on them."""
 
-import dataclasses
 from collections.abc import Iterator
 from typing import Any
 
@@ -8,18 +7,30 @@ import numpy as np
 
 from jaxcredit.claims.claim import HOLDER, Claim, Option, Right
 from jaxcredit.claims.leg import Leg, bond_leg
+from jaxcredit.dates import periods as schedules
 from jaxcredit.dates.calendars import NONE
-from jaxcredit.dates.days import Floats
-from jaxcredit.dates.periods import SAME_TIME, Periods, coupon_periods
-from jaxcredit.dates.when import YEARS, When
-from jaxcredit.instruments.base import Instrument, Priced, Problem, Resolved
+from jaxcredit.dates.days import YEAR, Floats
+from jaxcredit.dates.periods import SAME_TIME, Periods, accrued_at, coupon_periods
+from jaxcredit.dates.when import DAYS, YEARS, When
+from jaxcredit.instruments.base import Priced, Problem, Resolved
+from jaxcredit.instruments.bond_flows import BondFlows
+from jaxcredit.instruments.bond_periods import delivery_time
+from jaxcredit.instruments.bond_prices import (
+    bond_variant,
+    price_then,
+    settlement_legs,
+    settles_later,
+)
+from jaxcredit.instruments.bond_problems import bond_problems, delivery_problems
+from jaxcredit.instruments.bond_rights import embedded_option, noticed
+from jaxcredit.instruments.bond_terms import SWAP_TERMS, Redeemable, Redeemed, bond_of
 from jaxcredit.instruments.expiries import expiry_problems
 from jaxcredit.instruments.floating import lump_sum
 from jaxcredit.instruments.terms import Terms, term
 from jaxcredit.tables.cells import DAY_COUNT, RATE, YES_NO, Choice, Frequency, Moment, Schedule
 
 
-class _Package(Instrument):
+class _Package(Redeemed):
     """The terms of the bond and of the swap's floating side."""
 
     coupon: Any = term(Schedule(RATE), required=True)
@@ -34,13 +45,14 @@ class _Package(Instrument):
         yield Problem(
             terms.time("start") > 0, "start", "the bond must be issued by the market date"
         )
+        yield from bond_problems(_bond(terms))
 
 
-class AssetSwap(_Package):
+class AssetSwap(_Package, Redeemable):
     """A bond, and a swap of its `coupon` for the short rate plus `spread` that outlives a default.
 
     The floating side starts on the market date, unless `fixing` gives its rate so far in a period
-    that is already running.
+    that is already running. Its notional follows a `sinking` fund, and it also outlives a call.
     """
 
     spread: Any = term(RATE, required=True)
@@ -49,32 +61,61 @@ class AssetSwap(_Package):
     _type_name = "asset_swap"
 
     @classmethod
+    def _variant(cls, terms: Terms) -> np.ndarray:
+        return bond_variant(_bond(terms))
+
+    @classmethod
     def _share(cls, terms: Terms) -> tuple[Terms, Any]:
-        """The legs are the bond, its default-free twin, the annuity, and par on deposit."""
-        weights = np.array([1.0, -1.0, 0.0, 1.0]) + terms.spread[:, None] * np.eye(4)[2]
+        """The legs are the bond, its default-free twin, the annuity, and par on deposit.
+
+        For a later settlement, what is then left of the twin and the annuity is read too, and so
+        are the bond's `settlement_legs`.
+        """
+        fixed = np.array([1.0, -1.0, 0.0, 1.0] + [0.0] * 5 * int(settles_later(terms)[0]))
+        weights = fixed + terms.spread[:, None] * (np.arange(fixed.size) == 2)
         return terms.setting("spread", RATE, 0.0), weights
 
     @classmethod
     def _resolve(cls, terms: Terms) -> Resolved:
-        bond, running = _bond(terms), terms.has("fixing")
+        flows, running = BondFlows(_bond(terms)), terms.has("fixing")
         start = When(
             np.where(running, terms.start.kind, YEARS).astype(np.int8),
             np.where(running, terms.start.amount, 0.0),
         )
-        periods = _floating_periods(terms, start)
-        interest = terms.amount("fixing") * periods.accrued
-        par = lump_sum(np.zeros(len(terms)), 1 + interest, "default_free")
-        legs = (bond, bond.promised("default_free"), _annuity(periods), par)
-        return Resolved(Claim(legs), {"fraction": periods.accrued, "interest": interest})
+        schedule = _floating(terms, start)
+        periods, bond, day = coupon_periods(schedule, terms.clock), flows.leg(), flows.settlement
+        so_far, annuity = terms.amount("fixing") * periods.accrued, _annuity(periods, flows)
+        par = lump_sum(np.zeros(len(terms)), flows.face[:, 0] * (1 + so_far), "default_free")
+        legs = (bond, bond.promised("default_free"), annuity, par)
+        facts = {"fraction": periods.accrued, "so_far": so_far, "face": flows.face_at(day)[:, 0]}
+        if settles_later(terms)[0]:
+            later = periods.paid > day + SAME_TIME
+            began = np.where(later, 0.0, periods.paid).max(axis=1)
+            twin = flows.delivered(day).promised("default_free")
+            legs += (twin, annuity.scaled(1.0 * later), *settlement_legs(flows, bond))
+            facts |= {
+                "fraction": accrued_at(schedule, terms.clock, day)[:, 0],
+                "so_far": so_far * later[:, 0],
+                "earning": 1 - began / day[:, 0],
+                "settlement": day[:, 0],
+            }
+        return Resolved(Claim(legs, embedded_option(flows, bond)), facts)
 
     @classmethod
     def _report(cls, priced: Priced) -> dict[str, Floats]:
-        (bond, twin, annuity, _), fraction = priced.legs.T, priced.facts["fraction"]
-        accrued = priced.facts["interest"] + priced.weights[:, 2] * fraction
+        legs, facts, spread = priced.legs, priced.facts, priced.weights[:, 2]
+        premium = priced.value - np.einsum("tl,tl->t", legs, priced.weights)
+        bond, (twin, annuity), growth = legs[:, 0] + premium, legs.T[1:3], 1 + facts["so_far"]
+        if "settlement" in facts:
+            bond = price_then(legs, bond)
+            twin, annuity = legs.T[4:6] / facts["settlement_discount"]
+            growth = growth / facts["settlement_discount"] ** facts["earning"]
+        face = facts["face"]
+        annuity = annuity - face * facts["fraction"]
         return {
-            "accrued": priced.notional * accrued,
-            "clean_price": 100 * (priced.value - accrued),
-            "par_spread": (twin - bond) / (annuity - fraction),
+            "accrued": priced.notional * face * (growth - 1 + spread * facts["fraction"]),
+            "clean_price": 100 * (1 + (bond - twin + spread * annuity) / face),
+            "par_spread": (twin - bond) / annuity,
         }
 
 
@@ -96,6 +137,11 @@ class AssetSwaption(_Package):
     def _problems(cls, terms: Terms) -> Iterator[Problem]:
         yield from super()._problems(terms)
         yield from expiry_problems(terms)
+        yield from delivery_problems(_bond(terms), delivery_time(terms, terms.time("expiry")))
+
+    @classmethod
+    def _variant(cls, terms: Terms) -> np.ndarray:
+        return 1 * settles_later(terms)
 
     @classmethod
     def _needs_spread_volatility(cls, terms: Terms) -> bool:
@@ -110,11 +156,14 @@ class AssetSwaption(_Package):
 
     @classmethod
     def _resolve(cls, terms: Terms) -> Resolved:
-        expiry, bond = terms.time("expiry")[:, None], _bond(terms)
-        later = bond.edges[:, 1:] > expiry + SAME_TIME
-        bond = dataclasses.replace(bond, coupon=bond.coupon * later)
+        expiry, flows = terms.time("expiry")[:, None], BondFlows(_bond(terms))
+        delivery = delivery_time(terms, expiry)
+        bond = flows.delivered(delivery)
         twin = bond.promised("default_free")
-        annuity = _annuity(_floating_periods(terms, terms.expiry))
+        start = terms.expiry
+        if settles_later(terms)[0]:
+            start = When(np.full(len(terms), DAYS, np.int8), np.rint(YEAR * delivery[:, 0]))
+        annuity = _annuity(coupon_periods(_floating(terms, start), terms.clock), flows)
 
         sign = np.where((terms.option == "put") & (terms.knock_out == "yes"), -1.0, 1.0)[:, None]
         package = (
@@ -122,7 +171,8 @@ class AssetSwaption(_Package):
             twin.scaled(-sign),
             annuity.scaled(sign * terms.strike[:, None]),
         )
-        right = Right.at(expiry, expiry >= 0, 0.0, HOLDER, delivered=(1.0, 1.0, 1.0))
+        right = Right.at(delivery, expiry >= 0, 0.0, HOLDER, delivered=(1.0, 1.0, 1.0))
+        right = noticed(right, delivery - expiry)
         nothing = Leg.over(bond.edges, bond.paid)
         return Resolved(Claim((bond, twin, annuity), Option(nothing, (right,), package)))
 
@@ -132,17 +182,15 @@ class AssetSwaption(_Package):
         return {"par_spread": (twin - bond) / annuity}
 
 
-def _bond(terms: Terms) -> Leg:
-    periods = coupon_periods(terms.schedule(NONE), terms.clock)
-    return bond_leg(periods, terms.coupon.at(terms.clock, periods.begins))
+def _bond(terms: Terms) -> Terms:
+    return bond_of(terms, **dict.fromkeys(SWAP_TERMS))
 
 
-def _floating_periods(terms: Terms, start: When) -> Periods:
-    schedule = terms.schedule(
+def _floating(terms: Terms, start: When) -> schedules.Terms:
+    return terms.schedule(
         NONE, start=start, frequency=terms.floating_frequency, day_count=terms.floating_day_count
     )
-    return coupon_periods(schedule, terms.clock)
 
 
-def _annuity(periods: Periods) -> Leg:
-    return bond_leg(periods, 1.0, face=0.0, exposure="default_free")
+def _annuity(periods: Periods, flows: BondFlows) -> Leg:
+    return bond_leg(periods, flows.mean_face(periods.edges), face=0.0, exposure="default_free")

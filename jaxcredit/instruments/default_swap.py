@@ -7,22 +7,26 @@ from typing import Any
 import numpy as np
 
 from jaxcredit.claims.claim import HOLDER, Claim, Option, Right
-from jaxcredit.claims.leg import Leg, bond_leg, fee_leg, protection_leg
+from jaxcredit.claims.leg import fee_leg, protection_leg
 from jaxcredit.dates.calendars import NONE
+from jaxcredit.dates.coupons import is_perpetual
 from jaxcredit.dates.days import Floats
 from jaxcredit.dates.periods import SAME_TIME, Periods, coupon_periods
-from jaxcredit.dates.when import MISSING, When
-from jaxcredit.instruments.base import Instrument, Priced, Problem, Resolved
+from jaxcredit.dates.when import When
+from jaxcredit.instruments.base import Priced, Problem, Resolved
+from jaxcredit.instruments.bond_flows import BondFlows
+from jaxcredit.instruments.bond_problems import reference_problems
+from jaxcredit.instruments.bond_terms import OnReferenceBond, reference_bond, with_column
 from jaxcredit.instruments.cds import FEE
 from jaxcredit.instruments.terms import Terms, term
-from jaxcredit.tables.cells import DAY_COUNT, RATE, Choice, Frequency, Moment
+from jaxcredit.tables.cells import DAY_COUNT, RATE, Choice, Frequency, Moment, Schedules
 
 # Cover on a longer bond must stop at the swap's maturity. The buyer is charged this much then and
 # has it back on stopping, which makes stopping certain: no bond's default losses come near it.
 _DEPOSIT = 10.0
 
 
-class DefaultSwap(Instrument):
+class DefaultSwap(OnReferenceBond):
     """Pays, at default, par less the value of a defaulted reference bond, for a fee of `coupon`.
 
     If `loss_to` is `default_free`, the bond's default-free twin takes the place of par. The bond
@@ -32,7 +36,6 @@ class DefaultSwap(Instrument):
 
     coupon: Any = term(FEE, 0)
     bond_coupon: Any = term(RATE, required=True)
-    bond_maturity: Any = term(Moment())
     bond_frequency: Any = term(Frequency(), 2)
     bond_day_count: Any = term(DAY_COUNT, "30/360")
     loss_to: Any = term(Choice(("par", "default_free")), "par")
@@ -56,10 +59,12 @@ class DefaultSwap(Instrument):
             "bond_maturity",
             "the reference bond matures before the swap",
         )
+        yield from reference_problems(_reference_bond(terms))
 
     @classmethod
     def _variant(cls, terms: Terms) -> np.ndarray:
-        return (terms.loss_to == "par") + 2 * terms.cancel_from.given + 4 * _outlives(terms)
+        number = (terms.loss_to == "par") + 2 * terms.cancel_from.given + 4 * _outlives(terms)
+        return number + 8 * is_perpetual(terms.bond_maturity)
 
     @classmethod
     def _needs_spread_volatility(cls, terms: Terms) -> bool:
@@ -74,10 +79,16 @@ class DefaultSwap(Instrument):
     def _resolve(cls, terms: Terms) -> Resolved:
         periods = coupon_periods(terms.schedule(NONE), terms.clock)
         rates = terms.coupon.at(terms.clock, periods.begins)
-        fees, bond = fee_leg(periods, rates), _reference_bond(terms)
+        flows = BondFlows(_reference_bond(terms))
+        bond, face = flows.leg(), flows.mean_face(periods.edges)
+        fees = fee_leg(periods, rates * face)
         # A bond exceeds its zero-recovery twin by what it is worth once it has defaulted.
         to_par = terms.loss_to[0] == "par"
         twin = bond.promised("knock_out" if to_par else "default_free")
+        if (
+            to_par and flows.sinks
+        ):  # par is then the face that is left, which follows the bond's periods
+            twin, to_par = dataclasses.replace(twin, on_default=flows.face), False
         ends = periods.last & _outlives(terms)[:, None]
         cover = dataclasses.replace(
             protection_leg(periods, digital=True).scaled(float(to_par)), principal=-_DEPOSIT * ends
@@ -89,12 +100,12 @@ class DefaultSwap(Instrument):
             right = Right.at(times, stops, _DEPOSIT * ends, HOLDER, delivered=(-1.0, 1.0))
             option = Option(cover.plus(fees.scaled(-1.0)), (right,), (twin, bond))
         facts = {
-            "fraction": periods.accrued,
+            "fraction": periods.accrued * face[:, 0],
             "rate": rates[:, 0],
             "outlives": _outlives(terms),
             "cancellable": terms.cancel_from.given,
         }
-        return Resolved(Claim((fee_leg(periods, 1.0), fees, cover, twin, bond), option), facts)
+        return Resolved(Claim((fee_leg(periods, face), fees, cover, twin, bond), option), facts)
 
     @classmethod
     def _report(cls, priced: Priced) -> dict[str, Floats]:
@@ -121,12 +132,10 @@ def _cancellations(terms: Terms, periods: Periods) -> np.ndarray:
     return periods.live & ~periods.last & allowed
 
 
-def _reference_bond(terms: Terms) -> Leg:
-    schedule = terms.schedule(
-        NONE,
-        start=When(np.full(len(terms), MISSING, np.int8), np.zeros(len(terms))),
-        maturity=terms.bond_maturity if _outlives(terms)[0] else terms.maturity,
-        frequency=terms.bond_frequency,
-        day_count=terms.bond_day_count,
+def _reference_bond(terms: Terms) -> Terms:
+    bond = reference_bond(terms, frequency="bond_frequency", day_count="bond_day_count")
+    always = np.ones((len(terms), 1), dtype=bool)
+    coupon = Schedules(
+        When.of(np.zeros((len(terms), 1, 2))), terms.bond_coupon[:, None], always, always
     )
-    return bond_leg(coupon_periods(schedule, terms.clock), terms.bond_coupon[:, None])
+    return with_column(bond, "coupon", coupon)

@@ -7,16 +7,20 @@ from typing import Any
 import numpy as np
 
 from jaxcredit.claims.claim import Claim
-from jaxcredit.claims.leg import bond_leg
+from jaxcredit.claims.leg import Leg
 from jaxcredit.claims.rated import Periodic
-from jaxcredit.dates.calendars import NONE
 from jaxcredit.dates.days import Floats
-from jaxcredit.dates.periods import SAME_TIME, Periods, coupon_periods
-from jaxcredit.instruments.base import Instrument, Priced, Problem, Resolved
-from jaxcredit.instruments.bond import CALLS, PUTS, redemption_problems
+from jaxcredit.dates.periods import SAME_TIME
+from jaxcredit.instruments.base import Priced, Problem, Resolved
+from jaxcredit.instruments.bond_flows import BondFlows, following
+from jaxcredit.instruments.bond_periods import BondPeriods, bond_periods
+from jaxcredit.instruments.bond_prices import settles_later
+from jaxcredit.instruments.bond_problems import bond_problems
+from jaxcredit.instruments.bond_rights import on_coupon_dates
+from jaxcredit.instruments.bond_terms import CALLS, PUTS, Redeemed, bond_of
 from jaxcredit.instruments.rights import EXERCISE
 from jaxcredit.instruments.terms import Terms, term
-from jaxcredit.tables.cells import DAY_COUNT, RATE, Frequency, Moment, Number, Schedules, Text
+from jaxcredit.tables.cells import DAY_COUNT, RATE, Frequency, Moment, Number, Text
 
 Coupons = tuple[tuple[str, float], ...]  # a plain number has an empty rating
 
@@ -39,7 +43,7 @@ class ByRating:
         return np.fromiter((value or () for value in values), dtype=object, count=len(values))
 
 
-class Rated(Instrument):
+class Rated(Redeemed):
     """A contract on the issuer's note, priced in the rating model with a step per coupon period.
 
     Its claim is the note's face. Its facts hold the `steps`, and the ratings come in later.
@@ -60,6 +64,17 @@ class Rated(Instrument):
         yield Problem(terms.exercise != "bermudan", "exercise", cause)
         cause = "no coupon is fixed before the start"
         yield Problem(terms.has("fixing") & (terms.time("start") > 0), "fixing", cause)
+        cause = "the rating model has no step to a later settlement; leave this empty"
+        yield Problem(settles_later(terms), "settlement_days", cause)
+        yield from bond_problems(note := bond_of(terms, fixing=None))
+        if np.any(note.sinking.given | note.calls.given | note.puts.given):
+            periods = bond_periods(note)
+            cause = "the rating model repays face on coupon dates only"
+            yield Problem(np.any(periods.live & ~periods.is_coupon, axis=1), "sinking", cause)
+            cause = "a price holds on no coupon date, and the rating model has rights on no other"
+            for name in ("calls", "puts"):
+                alone = on_coupon_dates(note, periods, getattr(note, name))[2]
+                yield Problem(alone.any(axis=1), name, cause)
 
     @classmethod
     def _variant(cls, terms: Terms) -> np.ndarray:
@@ -67,23 +82,25 @@ class Rated(Instrument):
 
     @classmethod
     @abc.abstractmethod
-    def _rights(cls, terms: Terms, periods: Periods) -> tuple[Any, np.ndarray, Any, np.ndarray]:
+    def _rights(cls, terms: Terms, periods: BondPeriods) -> tuple[Any, np.ndarray, Any, np.ndarray]:
         """The call prices at the periods' ends and where they hold, and the same for puts."""
 
     @classmethod
     def _resolve(cls, terms: Terms) -> Resolved:
-        periods = coupon_periods(terms.schedule(NONE), terms.clock)
-        ends, fraction = periods.edges[:, 1:], periods.fraction
+        flows = BondFlows(bond_of(terms, fixing=None))
+        periods, ones = flows.periods, np.ones(flows.periods.live.shape)
+        ends, fraction, left = periods.paid, flows.interest(ones), following(flows.face)
+        accrued = flows.accrued(ones, flows.settlement)[:, 0]
         fixed = terms.has("fixing")[:, None] & (np.arange(ends.shape[1]) == 0)
         calls, may_call, puts, may_put = cls._rights(terms, periods)
         early = 1.0 * (ends < ends[:, -1:])
         steps = Periodic(
             ends,
             fraction * ~fixed,
-            terms.amount("fixing")[:, None] * (fraction * fixed),
-            calls / 100,
+            terms.amount("fixing")[:, None] * (fraction * fixed) + flows.repaid - periods.last,
+            left * calls / 100,
             may_call * early,
-            puts / 100,
+            left * puts / 100,
             may_put * early,
         )
         if cls._variant(terms)[0]:  # a first step, in which nothing is due, leads to the start
@@ -92,10 +109,12 @@ class Rated(Instrument):
             steps = Periodic(periods.edges, *later)
         facts = {
             "steps": steps,
-            "accrued_fraction": periods.accrued * ~fixed[:, 0],
-            "accrued": periods.accrued * terms.amount("fixing"),
+            "accrued_fraction": accrued * ~fixed[:, 0],
+            "accrued": accrued * terms.amount("fixing"),
+            "face": flows.face[:, 0],
         }
-        return Resolved(Claim((bond_leg(periods, 0.0),)), facts)
+        face = Leg.over(periods.edges, ends, "debt", principal=flows.repaid, recovered=flows.face)
+        return Resolved(Claim((face,)), facts)
 
 
 class RatingLinkedNote(Rated):
@@ -111,23 +130,16 @@ class RatingLinkedNote(Rated):
     _type_name = "rating_linked_note"
 
     @classmethod
-    def _problems(cls, terms: Terms) -> Iterator[Problem]:
-        yield from super()._problems(terms)
-        yield from redemption_problems(terms)
-
-    @classmethod
-    def _rights(cls, terms: Terms, periods: Periods) -> tuple[Any, np.ndarray, Any, np.ndarray]:
-        def on_coupon_dates(prices: Schedules) -> tuple[Any, np.ndarray]:
-            entry = prices.entry(terms.clock, ends := periods.edges[:, 1:])
-            is_set = np.take_along_axis(prices.is_set, entry.clip(min=0), axis=1)
-            return prices.at(terms.clock, ends), is_set & (entry >= 0)
-
-        return *on_coupon_dates(terms.calls), *on_coupon_dates(terms.puts)
+    def _rights(cls, terms: Terms, periods: BondPeriods) -> tuple[Any, np.ndarray, Any, np.ndarray]:
+        may_call, calls, _ = on_coupon_dates(terms, periods, terms.calls)
+        may_put, puts, _ = on_coupon_dates(terms, periods, terms.puts)
+        return calls, may_call, puts, may_put
 
     @classmethod
     def _report(cls, priced: Priced) -> dict[str, Floats]:
         accrued = priced.facts["accrued"]
-        return {"accrued": priced.notional * accrued, "clean_price": 100 * (priced.value - accrued)}
+        clean_price = 100 * (priced.value - accrued) / priced.facts["face"]
+        return {"accrued": priced.notional * accrued, "clean_price": clean_price}
 
 
 class DowngradePut(Rated):
@@ -151,8 +163,7 @@ class DowngradePut(Rated):
         yield Problem(expiry > terms.time("maturity"), "expiry", "it is after the maturity")
 
     @classmethod
-    def _rights(cls, terms: Terms, periods: Periods) -> tuple[Any, np.ndarray, Any, np.ndarray]:
-        due = np.column_stack([periods.begins[:, 1:], terms.time("maturity")])  # unadjusted
-        expired = due > terms.time("expiry")[:, None] + SAME_TIME
-        nothing = np.zeros(due.shape)
+    def _rights(cls, terms: Terms, periods: BondPeriods) -> tuple[Any, np.ndarray, Any, np.ndarray]:
+        expired = periods.due > terms.time("expiry")[:, None] + SAME_TIME
+        nothing = np.zeros(expired.shape)
         return nothing, nothing, terms.strike[:, None] + nothing, ~expired

@@ -13,6 +13,7 @@ from jaxcredit.dates import periods
 from jaxcredit.dates.days import Floats
 from jaxcredit.dates.when import Clock, Time
 from jaxcredit.errors import InputError
+from jaxcredit.instruments.bond_cells import DayNumber
 from jaxcredit.tables.cells import Cell, Number, Schedule
 from jaxcredit.tables.table import Parsed
 
@@ -36,7 +37,7 @@ class Scheduled(eqx.Module):
 def term(cell: Cell, default: Any = None, *, required: bool = False) -> Any:
     """Declare a keyword of an instrument, which is also a column of the trades table."""
     options: dict[str, Any] = {} if required else {"default": default}
-    static = not isinstance(cell, Number | Schedule)
+    static = isinstance(cell, DayNumber) or not isinstance(cell, Number | Schedule)
     return eqx.field(static=static, metadata={"term": Term(cell, default, required)}, **options)
 
 
@@ -54,7 +55,7 @@ def convert(name: str, cell: Cell, value: Any) -> Any:
     if value is None or isinstance(value, Time | Scheduled):
         return value
     try:
-        if isinstance(cell, Number):
+        if isinstance(cell, Number) and not isinstance(cell, DayNumber):
             return _amount(cell, value)
         if isinstance(cell, Schedule):
             times, given = zip(*cell.split(value), strict=True)

@@ -7,15 +7,20 @@ import numpy as np
 
 from jaxcredit.claims.claim import Claim, Option
 from jaxcredit.claims.fixings import Fixings, Node
-from jaxcredit.claims.leg import Leg, bond_leg
+from jaxcredit.claims.leg import Leg
 from jaxcredit.dates.calendars import NONE
+from jaxcredit.dates.coupons import is_perpetual
 from jaxcredit.dates.days import Floats
-from jaxcredit.dates.periods import Periods, coupon_periods
-from jaxcredit.dates.when import When
-from jaxcredit.instruments.base import Instrument, Priced, Problem, Resolved
+from jaxcredit.dates.periods import SAME_TIME, Periods, coupon_periods
+from jaxcredit.instruments.base import Priced, Problem, Resolved
+from jaxcredit.instruments.bond_flows import BondFlows
+from jaxcredit.instruments.bond_periods import business_days_from
+from jaxcredit.instruments.bond_prices import settles_later
+from jaxcredit.instruments.bond_problems import reference_problems
+from jaxcredit.instruments.bond_terms import SWAP_TERMS, OnReferenceBond, reference_bond
 from jaxcredit.instruments.resets import already_set, at_ends, fair_spread, running
 from jaxcredit.instruments.terms import Terms, term
-from jaxcredit.tables.cells import DAY_COUNT, RATE, Frequency, Moment, Number, Schedule
+from jaxcredit.tables.cells import DAY_COUNT, RATE, Frequency, Number, Schedule
 
 # A price below 5 is taken for a decimal that was meant per 100.
 _PRICE = Number(5, per=100)
@@ -28,7 +33,7 @@ def _period(node: Node) -> Any:
     return terms["ahead"] * bond - owed * zero - terms["floating"] * (1 - zero)
 
 
-class TotalReturnSwap(Instrument):
+class TotalReturnSwap(OnReferenceBond):
     """The buyer receives a bond's coupons and changes in price, and pays for its funding.
 
     Funding is the floating rate plus `spread`, on `funded_price` per 100 of the notional, which is
@@ -39,7 +44,6 @@ class TotalReturnSwap(Instrument):
 
     coupon: Any = term(Schedule(RATE), required=True)
     spread: Any = term(RATE, required=True)
-    bond_maturity: Any = term(Moment())
     frequency: Any = term(Frequency(), 2)
     day_count: Any = term(DAY_COUNT, "30/360")
     floating_frequency: Any = term(Frequency(), 4)
@@ -65,6 +69,16 @@ class TotalReturnSwap(Instrument):
             "it is needed, since the running period started before the market date; "
             "for a new swap, give its start",
         )
+        yield from reference_problems(bond := _bond(terms))
+        cause = "the swap marks the bond for the day of each reset; leave this empty"
+        yield Problem(settles_later(bond), "settlement_days", cause)
+        if bond.amount("ex_coupon_days").any() and not terms.clock.textbook:
+            cause = "a reset falls on a day when the bond is ex-coupon, where it cannot be marked"
+            yield Problem(_resets_while_ex(bond, periods), "ex_coupon_days", cause)
+
+    @classmethod
+    def _variant(cls, terms: Terms) -> np.ndarray:
+        return 1 * is_perpetual(terms.bond_maturity)
 
     @classmethod
     def _share(cls, terms: Terms) -> tuple[Terms, Any]:
@@ -73,15 +87,17 @@ class TotalReturnSwap(Instrument):
 
     @classmethod
     def _resolve(cls, terms: Terms) -> Resolved:
-        periods, bond = _swap_periods(terms), _bond(terms)
-        funded = terms.funded_price[:, None] / 100
+        periods, flows = _swap_periods(terms), BondFlows(_bond(terms))
+        bond, face = flows.leg(), flows.face_at(periods.edges[:, :-1])
+        funded = face * terms.funded_price[:, None] / 100
         starts, begun = periods.edges[:, :-1], 1.0 * running(periods)
         has_price, price = already_set(terms.reset_price, periods)
         has_rate, rate = already_set(terms.fixing, periods)
         parameters = {
             "ahead": 1 - begun,
             "marked": 1 - has_price,
-            "fixed": price / 100 + funded * (rate + terms.spread[:, None]) * periods.fraction,
+            "fixed": face * price / 100
+            + funded * (rate + terms.spread[:, None]) * periods.fraction,
             "floating": funded * (1 - has_rate),
         }
         fixings = Fixings.at(starts, 1.0, _period, parameters, live=periods.live, periodic=(1,))
@@ -106,11 +122,12 @@ def _swap_periods(terms: Terms) -> Periods:
     return coupon_periods(schedule, terms.clock)
 
 
-def _bond(terms: Terms) -> Leg:
-    own, swap = terms.bond_maturity, terms.maturity
-    maturity = When(
-        np.where(own.given, own.kind, swap.kind), np.where(own.given, own.amount, swap.amount)
-    )
-    no_start = When(0 * swap.kind, 0 * swap.amount)
-    periods = coupon_periods(terms.schedule(NONE, start=no_start, maturity=maturity), terms.clock)
-    return bond_leg(periods, terms.coupon.at(terms.clock, periods.begins))
+def _bond(terms: Terms) -> Terms:
+    return reference_bond(terms, **dict.fromkeys(SWAP_TERMS))
+
+
+def _resets_while_ex(bond: Terms, periods: Periods) -> np.ndarray:
+    paid, resets = BondFlows(bond).periods.paid, periods.edges[:, :-1, None]
+    ex = business_days_from(bond, paid, -bond.amount("ex_coupon_days"))[:, None]
+    inside = (ex > 0) & (resets > ex - SAME_TIME) & (resets < paid[:, None] - SAME_TIME)
+    return np.any(inside & periods.live[..., None], axis=(1, 2))

@@ -48,16 +48,25 @@ class Stops(eqx.Module):
     elapsed: Float[Array, " times"]  # the share of the span that has passed
     party: Float[Array, ""]  # +1 for the holder, -1 for the counterparty
     received: Float[Array, "times rates hazards"] | None = None  # besides the `amounts`
+    # Cash that takes the place of the legs from number `replaced` on, where it is worth more.
+    least: Float[Array, "times 4"] | None = None
+    replaced: int = eqx.field(static=True, default=0)
 
     def value(self, k: int, values: Values, span: Span) -> Float[Array, "rates hazards"]:
         """What the first leg is worth if it is stopped at the `k`-th time."""
         paid = span.settle(self.amounts[k], 0.0)
         total = paid[0] if self.received is None else paid[0] + self.received[k]
+        least = None
         for leg in range(1, values.shape[0]):
+            if self.least is not None and leg == self.replaced:
+                least = (
+                    total
+                    + span.settle(jnp.zeros_like(self.amounts[k]).at[0].set(self.least[k]), 0.0)[0]
+                )
             # The leg is delivered only if the claim itself lives to the time of exercise.
             alive = jnp.exp((span.loss[leg] - span.loss[0]) * self.elapsed[k] * span.hazard)
             total += self.delivered[k, leg - 1] * alive * (values[leg] - paid[leg])
-        return total
+        return total if least is None else jnp.maximum(total, least)
 
     def gain(self, k: int, values: Values, span: Span) -> Float[Array, "rates hazards"]:
         """What the party gains by stopping at the `k`-th time."""

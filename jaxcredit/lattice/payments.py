@@ -65,7 +65,7 @@ class Observations(eqx.Module):
                 node = Node(
                     self.time, rate, intensity, recovery, underlyings, self.payment.parameters
                 )
-                return self.payment.function(node) + zero
+                return jax.tree.map(lambda x: x + zero, self.payment.function(node))
 
             return mean_over(given, self.recovery, self.scatter)
 
@@ -74,10 +74,13 @@ class Observations(eqx.Module):
         # The state is a forward already, so its own curvature must not count a second time.
         own = jax.tree.map(lambda x: mean_change(x, moments), state)
         result, counted = jax.jvp(pays, state, own)
-        result += mean_change(result, moments) - counted
+        result = jax.tree.map(lambda x, y: x + (mean_change(x, moments) - y), result, counted)
         if self.floor is None:
             return result
-        return positive_part(result, moments, self.floor[0], self.floor[1])
+        received, *paid = (
+            positive_part(x, moments, self.floor[0], self.floor[1]) for x in jax.tree.leaves(result)
+        )
+        return received - paid[0] if paid else received
 
 
 class Receipts(eqx.Module):
@@ -104,9 +107,19 @@ class Fixing(Event):
     def apply(self, values: Values, span: Span) -> Values:
         first = values[:1] + self.receipts.values(values, span)
         if self.periodic:
-            restarts = np.isin(np.arange(values.shape[0]), self.periodic)[:, None, None]
-            values = jnp.where(restarts, span.settle(self.before, 0.0), values)
+            values = Restart(self.before, self.periodic).apply(values, span)
         return jnp.concatenate([first, values[1:]])
+
+
+class Restart(Event):
+    """The `periodic` legs forget their payments after the span's first fixing."""
+
+    before: Float[Array, "legs 4"]
+    periodic: tuple[int, ...] = eqx.field(static=True)
+
+    def apply(self, values: Values, span: Span) -> Values:
+        restarts = np.isin(np.arange(values.shape[0]), self.periodic)[:, None, None]
+        return jnp.where(restarts, span.settle(self.before, 0.0), values)
 
 
 class ObservedExercise(Event):

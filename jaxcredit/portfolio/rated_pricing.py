@@ -120,7 +120,7 @@ def record_rated(
         rate = notes.parts[CURVE].coupons[batch.contract, notes.rating]
         fixed, fraction = (batch.facts[x][batch.contract] for x in ("accrued", "accrued_fraction"))
         notional, sign = book.notional[batch.rows], book.sign[batch.rows]
-        facts = {"accrued": fixed + fraction * rate}
+        facts = {"accrued": fixed + fraction * rate, "face": batch.facts["face"][batch.contract]}
         priced = Priced(found.value, found.value[:, None], batch.weights, facts, notional, sign)
         measures = {"pv": sign * notional * found.value, **batch.kind._report(priced)}
         if engine != CURVE:

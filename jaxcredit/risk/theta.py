@@ -89,6 +89,9 @@ def aged(claim: Claim, years: float) -> Claim:
         if not is_part(part):
             return part
         times = np.where(part.times < FOREVER, np.maximum(part.times - years, earliest), FOREVER)
+        if isinstance(part, Fixings) and part.discounts is not None:
+            earlier = {name: t - years for name, t in part.discounts.items()}
+            part = dataclasses.replace(part, discounts=earlier)
         if isinstance(part, Right) and part.growth is not None:
             part = dataclasses.replace(part, delivered=part.delivered * np.exp(part.growth * years))
         return dataclasses.replace(part, times=times)
