@@ -47,15 +47,26 @@ def quantlib_bond(today, maturity, start, frequency, day_count, calendar, coupon
     dates = list(ql.MakeSchedule(first, maturity, step, backwards=True))
     # A short first period is a share of the whole one that runs back from maturity.
     whole = [maturity - step * (len(dates) - 1), *dates[1:]]
+    basis = DAY_COUNTS[day_count]
+    if ql.Date.isEndOfMonth(maturity):
+        dates[1:], whole = map(ql.Date.endOfMonth, dates[1:]), list(map(ql.Date.endOfMonth, whole))
+        basis = ql.Thirty360(ql.Thirty360.USA) if day_count == "30/360" else basis
     flows = [
-        ql.FixedRateCoupon(calendar.adjust(b), 1.0, coupon, DAY_COUNTS[day_count], a, b, ref, b)
+        ql.FixedRateCoupon(calendar.adjust(b), 1.0, coupon, basis, a, b, ref, b)
         for a, b, ref in zip(dates, dates[1:], whole, strict=False)
         if calendar.adjust(b) > today
     ]
     times = np.array([flow.date() - today for flow in flows]) / 365
-    value = np.exp(-DECAY * times) @ [flow.amount() for flow in flows] + np.exp(-DECAY * times[-1])
+    amounts = [
+        coupon / frequency
+        if "30" in day_count and flow.accrualStartDate() == flow.referencePeriodStart()
+        else flow.amount()
+        for flow in flows
+    ]
+    value = np.exp(-DECAY * times) @ amounts + np.exp(-DECAY * times[-1])
     recovered = RECOVERY * defaults(max(first - today, 0) / 365, times[-1])
-    return value + recovered, flows[0].accruedAmount(today)
+    is_due = today >= flows[0].accrualEndDate()
+    return value + recovered, amounts[0] if is_due else flows[0].accruedAmount(today)
 
 
 # A weekday, a Sunday between a coupon's date and its payment, and a coupon date.

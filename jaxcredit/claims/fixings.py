@@ -42,8 +42,8 @@ class Fixings(eqx.Module):
     debt. It outlives a default, which raises it, and it is paid net of one.
 
     A `floored` function may return a pair: the first is received, and the second paid, where each
-    is positive. For each name in `discounts`, a function of dates finds among its parameters today's
-    discount factor to those times.
+    is positive. For each name in `discounts`, a function of dates finds among its parameters
+    today's discount factor to those times.
     """
 
     times: Column  # increasing, and padded with FOREVER

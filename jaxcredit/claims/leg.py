@@ -27,7 +27,7 @@ class Leg(eqx.Module):
 
     Floating debt is par on deposit less what a default takes of it. There `on_default` is minus
     the deposit, of which every recovery model gives back the recovery rate. Where the rate is
-    set in advance, a default also takes the interest accrued on the `term_rate` part of the deposit.
+    set in advance, a default also takes the interest accrued on the deposit's `term_rate` part.
 
     The periods marked in `repeats` are the last ones, and recur for ever.
     """

@@ -16,7 +16,7 @@ def _thirty(start: Days, end: Days, european: bool) -> Floats:
 
 
 def _thirty_us(start: Days, end: Days) -> Floats:
-    """The bond basis, but the last day of February counts as its 30th when a period starts on it."""
+    """The bond basis, but a period that starts on February's last day starts on its 30th."""
     (month1, day1), (month2, day2) = split(start), split(end)
     february = (month1 % 12 == 1) & (start + 1 == month_start(month1 + 1))
     both = february & (month2 % 12 == 1) & (end + 1 == month_start(month2 + 1))

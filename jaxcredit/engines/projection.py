@@ -66,13 +66,13 @@ class Projection(NamedTuple):
     def later(
         self, value: Array, times: Float[Array, "cuts spans"]
     ) -> Float[Array, "cuts spans 4"]:
-        """Payments of this value today, at times beyond each span, whose rates are taken to last."""
+        """Payments of this value today, at times beyond each span, as if its rates lasted."""
         u = ratio(times - self.edges[:-1], jnp.diff(self.edges))
         shares = jnp.stack([1 - u, 0 * u, u, 0 * u], axis=-1)
         return self._balanced(value[..., None] * shares, 0.0, 0.0)
 
     def delayed(self, amounts: Array, until: Array, cash: Array) -> Float[Array, "cuts spans 4"]:
-        """Some `amounts` of each span, the leg's further payments `until` later, and then `cash`."""
+        """Some `amounts` of each span, the leg's payments `until` later, and then `cash`."""
         further = self.amounts(until) - amounts
         value = jnp.sum(further[..., :DEFAULT] * self.prices[:, :DEFAULT], axis=-1)
         value += cash * self.curve.discount(until) * self.curve.survival(until)

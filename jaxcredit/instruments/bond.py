@@ -21,7 +21,7 @@ class Bond(FixedToFloating, Redeemable):
 
     `calls` and `puts` are schedules of clean prices per 100, in which `none` ends the right.
     `exercise` is `bermudan` (coupon dates), `american`, or `european` (just the listed dates).
-    From `float_from` it pays a floating rate plus `spread`. The manual's page on bonds has the rest.
+    From `float_from` it pays a floating rate plus `spread`. The manual has the other terms.
     """
 
     maturity: Any = term(Maturity(), required=True)

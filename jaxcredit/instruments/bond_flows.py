@@ -29,7 +29,7 @@ def arrays_of(*columns: Any) -> Any:
 class BondFlows:
     """The payments of bonds whose terms came from `bond_of`, per unit of their original face.
 
-    Each array has a row for each bond and a column for each of its `periods`. Amounts may be traced.
+    Arrays have a row for each bond and a column for each of its `periods`. Amounts may be traced.
     """
 
     def __init__(self, bond: Terms) -> None:

@@ -91,7 +91,7 @@ class BondPeriods:
         return np.pad((self.accrues * ~self.is_coupon)[:, :-1], ((0, 0), (1, 0))) * self.live
 
     def period_at(self, times: Floats) -> tuple[np.ndarray, np.ndarray]:
-        """An index of the period that runs at each of a row's `times`, after that day's payments."""
+        """An index of the period that runs at each of a row's `times`, after any payment then."""
         ended = np.sum(self.edges[:, None, 1:-1] <= times[..., None] + SAME_TIME, axis=-1)
         return np.arange(len(times))[:, None], ended
 

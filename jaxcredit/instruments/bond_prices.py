@@ -50,7 +50,7 @@ def bond_variant(bond: Terms) -> np.ndarray:
 
 
 def leg_weights(bond: Terms, read: int = 0) -> Floats | None:
-    """The weights on the legs of `bond_claim`, of which all but the bond and its deposit are only read."""
+    """The weights on the legs of `bond_claim`. All but the bond and its deposit are only read."""
     weights = [1.0] * (1 + int(floats(bond)[0])) + [0.0] * (read + 3 * int(settles_later(bond)[0]))
     return None if all(weights) else np.tile(weights, (len(bond), 1))
 

@@ -54,7 +54,7 @@ def noticed(right: Right, notice: Floats) -> Right:
 def on_coupon_dates(
     bond: Terms, found: BondPeriods, prices: Schedules
 ) -> tuple[np.ndarray, Column, np.ndarray]:
-    """The coupon dates on which a price holds, that price, and the windows that hold no such date."""
+    """The coupon dates on which a price holds, that price, and the windows with no such date."""
     rows, listed = np.arange(len(bond))[:, None], prices.times(bond.clock)
     entry = prices.entry(bond.clock, found.due)
     valid = (entry >= 0) & prices.is_set[rows, entry] & found.is_coupon & ~found.last

@@ -50,7 +50,7 @@ def _flat_rate(
 def _endless_rate(
     cash: Array, times: Array, price: Array, repeats: Array, length: Array, decay: Array
 ) -> Array:
-    """The same where the marked payments recur for ever, in rounds that shrink at a rate `decay`."""
+    """The same where the marked payments recur for ever, in rounds that shrink by `decay`."""
 
     def value(log_rate: Array) -> Array:
         rate = jnp.exp(log_rate)  # with the decay, so that the sum has a limit
