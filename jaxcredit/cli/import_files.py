@@ -6,9 +6,9 @@ from typing import Annotated, Any
 import typer
 
 from jaxcredit.cli.exits import SOME_FAILED
-from jaxcredit.cli.options import DayfirstOption
+from jaxcredit.cli.options import DayfirstOption, MapOption, PartyOption
 from jaxcredit.cli.terminal import printable, tell
-from jaxcredit.io.vendors.importing import run_import
+from jaxcredit.io.importing import import_files
 from jaxcredit.io.vendors.options import parse_options
 
 
@@ -18,9 +18,10 @@ def _option(metavar: str, text: str) -> Any:
 
 def import_(
     files: Annotated[
-        list[Path], typer.Argument(metavar="FILE", help="Files of rates, CDS or volatilities.")
+        list[Path],
+        typer.Argument(metavar="FILE", help="Files of market quotes, trades or positions."),
     ],
-    out: Annotated[Path, _option("DIR", "The market folder to make, or to add to.")],
+    out: Annotated[Path, _option("DIR", "The folder to make, or to add to.")],
     date: Annotated[
         str | None, _option("DAY", "The market's date, if the files have none or several.")
     ] = None,
@@ -43,11 +44,14 @@ def import_(
         str | None, _option("U", "Of a swaption matrix: bp, bp/day, % or decimal.")
     ] = None,
     prefer: Annotated[
-        str | None, _option("P", "Of two curves for one name: first or last. DIR's comes first.")
+        str | None,
+        _option("P", "Of two curves or trades of one name: first or last. DIR's comes first."),
     ] = None,
     dayfirst: DayfirstOption = None,
+    mapping: MapOption = None,
+    party: PartyOption = None,
 ) -> None:
-    """Make a market folder from vendors' files, or add them to one."""
+    """Make a folder of a market and trades from vendors' files, or add them to one."""
     options = parse_options(
         date=date,
         currency=currency,
@@ -60,8 +64,8 @@ def import_(
         prefer=prefer,
         dayfirst=dayfirst,
     )
-    market, report = run_import(files, out, options)
-    for line in (*report.read, f"Wrote {out}, a market of {market.date}."):
+    report = import_files(files, out, options, party, mapping)
+    for line in report.read:
         print(printable(line), flush=True)
     for line in report.remarks():
         tell(line)

@@ -113,6 +113,19 @@ class ColumnMapping:
         result.attrs = {**frame.attrs, WRITTEN_HEADERS: written}
         return result
 
+    def check_headers(self, headers: list[str], source: str) -> None:
+        """Raise `InputError` if the mapping names a column that is not among these."""
+        if faults := self._absent(headers):
+            raise InputError(f"{source}, mapped by {self.source}: {'; '.join(faults)}")
+
+    def _absent(self, headers: list[str]) -> list[str]:
+        keys = set(map(header_key, headers))
+        return [
+            f"there is no column {theirs[0]!r} for {name}{suggestion(theirs[0], headers)}"
+            for name, theirs in self.columns.items()
+            if not keys.intersection(map(header_key, theirs))
+        ]
+
     def _filled(self, name: str, cells: "pd.Series") -> "pd.Series":
         if name not in self.constants or not cells.hasnans:
             return cells
@@ -122,13 +135,7 @@ class ColumnMapping:
         """A slip in a mapping would otherwise leave a column unread, or read in the wrong unit."""
         if not self.is_strict:
             return
-        headers = [str(header) for header in frame.columns]
-        keys = set(map(header_key, headers))
-        faults = [
-            f"there is no column {theirs[0]!r} for {name}{suggestion(theirs[0], headers)}"
-            for name, theirs in self.columns.items()
-            if not keys.intersection(map(header_key, theirs))
-        ]
+        faults = self._absent([str(header) for header in frame.columns])
         faults += [
             f"no column is read as {name}, which has {section}; name one under [columns]"
             for section, names in (("a unit", self.units), ("words", self.words))

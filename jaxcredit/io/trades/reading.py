@@ -1,5 +1,6 @@
 """The trades of one file or DataFrame, in whichever layout it has."""
 
+import re
 from collections.abc import Iterator
 from os import PathLike
 from pathlib import Path
@@ -7,10 +8,13 @@ from typing import TYPE_CHECKING
 
 from jaxcredit.errors import InputError
 from jaxcredit.io.reader import FilePath
-from jaxcredit.io.trades.blotter import Blotter
+from jaxcredit.io.trades.joining import add_references, joined
 from jaxcredit.io.trades.mappings import GivenMapping, read_mapping
+from jaxcredit.io.trades.sources import NO_PARTY, Reading, TradeSource, read_sources
+from jaxcredit.io.trades.standard import as_text
 from jaxcredit.io.vendors.records import Report
 from jaxcredit.portfolio.whole import TRADE_COLUMNS
+from jaxcredit.tables.table import FIRST_ROW, READ_ERROR, SOURCE
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -35,11 +39,38 @@ class TradeFile:
         given = source if isinstance(source, pd.DataFrame) else Path(source)
         self.path = given if isinstance(given, Path) else Path("trades")
         self._report, self._rows = Report(), rows
-        self._blotter = Blotter(given, read_mapping(mapping), dayfirst, rows)
+        name = self.path.name if isinstance(given, Path) else given.attrs.get(SOURCE, "trades")
+        self._source = TradeSource(
+            given, name, Reading(party, read_mapping(mapping), dayfirst), rows
+        )
+        self._converted = self._convert(party) if self._source.is_vendors else None
+        if party is not None and self._converted is None:
+            self._report.notes.append(NO_PARTY)
 
     def __iter__(self) -> Iterator["pd.DataFrame"]:
-        yield from self._blotter
-        self._report.left_out[self.path.name] = self._blotter.left_out
+        if (trades := self._converted) is None:
+            yield from self._source.blotter
+            self._report.left_out[self._source.name] = self._source.blotter.left_out
+        else:
+            size = self._rows or len(trades) or 1
+            yield from (trades.iloc[k : k + size] for k in range(0, len(trades) or 1, size))
+
+    def _convert(self, party: str | None) -> "pd.DataFrame":
+        """A vendor's file in our layout. Pricing puts the row's place before its `read_error`."""
+        name, found = self._source.name, read_sources([self._source], party, self._report)
+        if not (books := joined(found, None, self._report)):
+            raise InputError(
+                f"{name}: it has no trades of its own; give it to `jaxcredit import` with a table "
+                "of the bonds' terms or of positions"
+            )
+        add_references(books, found, None, self._report)
+        ((_, trades),) = books
+        if READ_ERROR in trades:
+            place = rf"^{re.escape(name)}, row [^,:]+[,:] "
+            trades[READ_ERROR] = as_text(trades[READ_ERROR]).str.replace(place, "", regex=True)
+        if SOURCE not in trades.attrs:
+            trades.attrs |= {SOURCE: name, FIRST_ROW: 1}
+        return trades
 
     def whole(self) -> "pd.DataFrame":
         """All the trades, if no `rows` were given."""

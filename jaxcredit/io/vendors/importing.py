@@ -3,10 +3,10 @@
 import datetime
 import warnings
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Mapping
 from os import PathLike
 from pathlib import Path
-from typing import Any, Literal, Protocol
+from typing import TYPE_CHECKING, Any, Literal, Protocol
 
 from jaxcredit.dates.days import to_date, to_day
 from jaxcredit.errors import InputError
@@ -29,6 +29,9 @@ from jaxcredit.io.vendors.records import Curve, Report, listed
 from jaxcredit.io.vendors.source import Source
 from jaxcredit.io.vendors.swaptions import SWAPTIONS_FILE, Swaptions, struck
 from jaxcredit.markets.market import Market
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 class Layout(Protocol):
@@ -95,13 +98,25 @@ def import_market(
     return market
 
 
-def run_import(paths: list[Path], out: Path | None, options: Options) -> tuple[Market, Report]:
-    """The market, written to `out` if that is given, and what there is to say about it."""
+def run_import(
+    paths: list[Path],
+    out: Path | None,
+    options: Options,
+    beside: Callable[[int, Report], Mapping[str, "pd.DataFrame"]] = lambda day, report: {},
+) -> tuple[Market, Report]:
+    """The market, written to `out` if that is given, and what there is to say about it.
+
+    `beside` gives other tables to write with it, by file name, once the market's date is known.
+    """
     if not paths:
         raise InputError("there are no files to import")
     if out is not None:
         check_folder(out, [SWAPTIONS_FILE], paths)
-    report, arguments, folder = Report(), _existing(out, options.dayfirst), f"the folder {out}"
+    report, arguments, folder = (
+        Report(),
+        existing_market(out, options.dayfirst),
+        f"the folder {out}",
+    )
     dated = {folder: {to_day(arguments["date"])}} if arguments else {}
     day, curves = _read(paths, dated, options, report)
 
@@ -134,12 +149,13 @@ def run_import(paths: list[Path], out: Path | None, options: Options) -> tuple[M
         report.notes += ["The swaption quotes need a folder: give out="] * bool(matrices)
     else:
         market = struck(market, swaptions, stale, draft, out, report)
-        write_folder(market, out, swaptions.tables() if stale else {})
+        write_folder(market, out, {**(swaptions.tables() if stale else {}), **beside(day, report)})
     _review(market, draft, swaptions, report)
     return market, report
 
 
-def _existing(out: Path | None, dayfirst: bool | None) -> dict[str, Any]:
+def existing_market(out: Path | None, dayfirst: bool | None) -> dict[str, Any]:
+    """The arguments of the market that the folder holds, if any."""
     if out is None or not market_files(out):
         return {}
     if workbooks := [file for file in market_files(out) if file.suffix.lower() == ".xlsx"]:
@@ -185,7 +201,8 @@ def _layout(source: Source) -> Layout:
         return layout
     raise InputError(
         f"{source.name}: its columns ({listed(list(source.headers.values()))}) are not those of a "
-        f"layout that can be imported: {'; '.join(each.NAME for each in LAYOUTS)}"
+        f"layout that can be imported: {'; '.join(each.NAME for each in LAYOUTS)}. "
+        "A table of trades needs a type, a notional and a maturity, which --map can name"
     )
 
 
