@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from jaxcredit.cli.progress import reporting
 from jaxcredit.cli.terminal import tell
+from jaxcredit.dates.days import to_day
 from jaxcredit.io.pieces import Pieces
 from jaxcredit.io.trades.reading import TradeFile
 from jaxcredit.io.writer import check_output, writing
@@ -62,6 +63,7 @@ class Stream(NamedTuple):
                 mapping=self.mapping,
                 dayfirst=self.dayfirst,
                 rows=self.size,
+                day=to_day(self.market.date),
             )
             pieces = Pieces(file, self.market, progress)
             if self.output is not None:

@@ -30,27 +30,28 @@ def import_files(
     others = [path for path, source in zip(paths, found, strict=True) if source is None]
     if sources:
         check_folder(out, [TRADES_FILE], [*paths, *filter(None, [mapping])])
-    written = []
+    report, written = Report(), []
+    report.market.has_trades = bool(sources)
 
-    def tables(day: int | None, report: Report) -> dict[str, "pd.DataFrame"]:
+    def tables() -> dict[str, "pd.DataFrame"]:
         if not sources:
             report.notes += [NO_PARTY] * (party is not None)
             report.notes += ["--map had no effect, since no file holds trades"] * bool(mapping)
             return {}
-        trades = import_trades(sources, out, party, day, options, report)
+        trades = import_trades(sources, out, party, options, report)
         count = f"{len(trades):,} trade{'s' * (len(trades) != 1)}"
         written.append(f"Wrote {out / TRADES_FILE}, with {count}.")
         return {TRADES_FILE: trades}
 
     if others:
-        market, report = run_import(others, out, options, tables)
+        market = run_import(others, out, options, report, tables)
         written.insert(0, f"Wrote {out}, a market of {market.date}.")
     else:
-        report, day = Report(), options.day
-        if day is None and (out / SETTINGS_FILE).exists():
-            day = to_day(existing_market(out, options.dayfirst)["date"])
+        report.market.day = options.day
+        if options.day is None and (out / SETTINGS_FILE).exists():
+            report.market.day = to_day(existing_market(out, options.dayfirst)["date"])
         check_used(options, report)
-        trades = tables(day, report)[TRADES_FILE]
+        trades = tables()[TRADES_FILE]
         try:
             out.resolve().mkdir(parents=True, exist_ok=True)
         except OSError as error:

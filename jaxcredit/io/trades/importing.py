@@ -44,12 +44,12 @@ def import_trades(
     sources: list[TradeSource],
     out: Path,
     party: str | None,
-    day: int | None,
     options: Options,
     report: Report,
 ) -> "pd.DataFrame":
     """What the folder's `trades.csv` is to hold. The rows that failed go in the report."""
     found, old = read_sources(sources, party, report), _existing(out / TRADES_FILE, options)
+    day = report.market.day
     books = joined(found, day, report)
     if not books and old is None:
         raise InputError(

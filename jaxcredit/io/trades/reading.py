@@ -21,7 +21,10 @@ if TYPE_CHECKING:
 
 
 class TradeFile:
-    """Trades, at most `rows` at a time. A table in our layout, mapped or not, is streamed."""
+    """Trades, at most `rows` at a time. A table in our layout, mapped or not, is streamed.
+
+    `day` is the market's date, if it is known, by which a vendor's file may be read.
+    """
 
     def __init__(
         self,
@@ -31,6 +34,7 @@ class TradeFile:
         mapping: GivenMapping = None,
         dayfirst: bool | None = None,
         rows: int | None = None,
+        day: int | None = None,
     ) -> None:
         import pandas as pd
 
@@ -39,6 +43,7 @@ class TradeFile:
         given = source if isinstance(source, pd.DataFrame) else Path(source)
         self.path = given if isinstance(given, Path) else Path("trades")
         self._report, self._rows = Report(), rows
+        self._report.market.day = self._day = day
         name = self.path.name if isinstance(given, Path) else given.attrs.get(SOURCE, "trades")
         self._source = TradeSource(
             given, name, Reading(party, read_mapping(mapping), dayfirst), rows
@@ -58,12 +63,12 @@ class TradeFile:
     def _convert(self, party: str | None) -> "pd.DataFrame":
         """A vendor's file in our layout. Pricing puts the row's place before its `read_error`."""
         name, found = self._source.name, read_sources([self._source], party, self._report)
-        if not (books := joined(found, None, self._report)):
+        if not (books := joined(found, self._day, self._report)):
             raise InputError(
                 f"{name}: it has no trades of its own; give it to `jaxcredit import` with a table "
                 "of the bonds' terms or of positions"
             )
-        add_references(books, found, None, self._report)
+        add_references(books, found, self._day, self._report)
         ((_, trades),) = books
         if READ_ERROR in trades:
             place = rf"^{re.escape(name)}, row [^,:]+[,:] "

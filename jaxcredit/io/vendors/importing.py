@@ -92,7 +92,8 @@ def import_market(
         dayfirst=dayfirst,
     )
     paths = [Path(files)] if isinstance(files, str | PathLike) else list(map(Path, files))
-    market, report = run_import(paths, None if out is None else Path(out), options)
+    report = Report()
+    market = run_import(paths, None if out is None else Path(out), options, report)
     if remarks := [*report.failures, *report.remarks()]:
         warnings.warn("\n".join(remarks), stacklevel=2)
     return market
@@ -102,21 +103,18 @@ def run_import(
     paths: list[Path],
     out: Path | None,
     options: Options,
-    beside: Callable[[int, Report], Mapping[str, "pd.DataFrame"]] = lambda day, report: {},
-) -> tuple[Market, Report]:
-    """The market, written to `out` if that is given, and what there is to say about it.
+    report: Report,
+    beside: Callable[[], Mapping[str, "pd.DataFrame"]] = dict,
+) -> Market:
+    """The market, written to `out` if that is given. What there is to say goes in the `report`.
 
-    `beside` gives other tables to write with it, by file name, once the market's date is known.
+    `beside` gives other tables to write with it, by file name, once its files have been read.
     """
     if not paths:
         raise InputError("there are no files to import")
     if out is not None:
         check_folder(out, [SWAPTIONS_FILE], paths)
-    report, arguments, folder = (
-        Report(),
-        existing_market(out, options.dayfirst),
-        f"the folder {out}",
-    )
+    arguments, folder = existing_market(out, options.dayfirst), f"the folder {out}"
     dated = {folder: {to_day(arguments["date"])}} if arguments else {}
     day, curves = _read(paths, dated, options, report)
 
@@ -149,9 +147,9 @@ def run_import(
         report.notes += ["The swaption quotes need a folder: give out="] * bool(matrices)
     else:
         market = struck(market, swaptions, stale, draft, out, report)
-        write_folder(market, out, {**(swaptions.tables() if stale else {}), **beside(day, report)})
+        write_folder(market, out, {**(swaptions.tables() if stale else {}), **beside()})
     _review(market, draft, swaptions, report)
-    return market, report
+    return market
 
 
 def existing_market(out: Path | None, dayfirst: bool | None) -> dict[str, Any]:
@@ -177,6 +175,7 @@ def _read(
     ]
     layouts = [(source, _layout(source)) for source in sources]
     day = market_day(options.day, dated | {each.name: kind.days(each) for each, kind in layouts})
+    report.market.day = day
     curves = defaultdict[str, list[Curve]](list)
     for source, layout in layouts:
         given = layout.read(source, day)
