@@ -209,6 +209,13 @@ def test_a_strata_trade_fails_by_the_name_of_what_cannot_be_priced(tmp_path, row
     assert cause in errors[row]
 
 
+def test_strata_numbers_as_a_european_spreadsheet_saves_them(tmp_path):
+    text = (FILES / "strata.csv").read_text().replace(",", ";").replace(".", ",")
+    (tmp_path / "strata.csv").write_text(text.replace("4000000", "4.000.000"))
+    found, plain = (strata.read(x / "strata.csv", Report()) for x in (tmp_path, FILES))
+    assert rows(found) == rows(plain)
+
+
 def test_the_published_strata_file(shared):
     path, report = shared("positions/strata_trades.csv"), Report()
     trades = strata.read(path, report)

@@ -20,6 +20,9 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _TYPE = "Strata Trade Type"
+_LAYOUT = Layout(
+    "strata", ("strata_trade_type",), ("notional", "fixed_rate", "strike", "premium_amount")
+)
 _PRODUCTS: dict[str, Callable[[Row, Cells], None]] = {
     "cds": read_cds,
     "cdsindex": partial(read_cds, is_index=True),
@@ -39,6 +42,7 @@ _NO_EFFECT = [
     "Premium Date Calendar",
     "Settlement Date Offset Calendar",
 ]
+_REMARKS = ("Name", "Comment", "Comments", "Note", "Notes", "Remarks")
 _PASSED = ("Counterparty", "Description", "CCP", "Book", "Trader", "Portfolio", "Desk")
 
 
@@ -49,7 +53,7 @@ def recognises(headers: list[str]) -> bool:
 
 def read(path: Path, report: Report) -> "pd.DataFrame":
     """A row for each trade. A `Variable` line belongs to the trade above it."""
-    table = read_table(path, layout=Layout("strata", ("strata_trade_type",)))
+    table = read_table(path, layout=_LAYOUT)
     if not recognises(list(table.columns)):
         raise InputError(f"{path.name}: there is no column {_TYPE!r}")
     if twice := [key for key, count in Counter(map(squash, table.columns)).items() if count > 1]:
@@ -85,7 +89,7 @@ def _read_trade(row: Row, cells: Cells) -> None:
     if damage := cells.text(READ_ERROR):
         row.problems.append(damage)
     row.cells |= {header.lower(): cells.text(header) for header in _PASSED}
-    row.comments += filter(None, [cells.text("Name"), cells.text("Comment")])
+    row.comments += filter(None, map(cells.text, _REMARKS))
     with row.attempt():
         kind = cells.needed(_TYPE)
         if squash(kind) not in _PRODUCTS:

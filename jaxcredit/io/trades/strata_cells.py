@@ -52,7 +52,9 @@ class Cells:
 
     def percent(self, header: str) -> str:
         """A percentage, as a rate of ours."""
-        return rate_text(self.number(header, "%") / 100)
+        if abs(percent := self.number(header, "%")) > 100:
+            raise TermError(f"{header} of {percent:g} is too large for a percentage")
+        return rate_text(percent / 100)
 
     def date(self, header: str) -> datetime.date:
         """A date. Strata puts the day before the month."""
