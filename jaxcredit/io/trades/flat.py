@@ -26,7 +26,7 @@ from jaxcredit.tables.mapping import ColumnMapping
 if TYPE_CHECKING:
     from importlib.resources.abc import Traversable
 
-FLAT = MAPPABLE.including(["description"], ["date"])
+FLAT = MAPPABLE.including(["description"], ["date", "settlement_days", "first_coupon"])
 _NEEDED = {"type", "notional", "maturity"}
 
 
