@@ -60,7 +60,7 @@ def book(**changes):
         ("notional", "ten", "not a number"),
         ("notional", "nan", "not a number"),
         ("notional", "1e999", "not a finite number"),
-        ("notional", "-5", "below the least"),
+        ("notional", "-1e19", "below the least"),
         ("maturity", "2020-01-01", "not after the market date"),
         ("maturity", "2030-02-30", "not a date of the calendar"),
         ("maturity", "2030", "beyond the limit"),
@@ -109,7 +109,7 @@ def test_a_damaged_line_fails_alone(tmp_path, market, good_pv, line, cause):
             "negative hazard",
         ),
         (
-            {"credit": "BAD,par_spread,1Y,0.01\nBAD,par_spread,2Y,4\n"},
+            {"credit": "BAD,par_spread,1Y,0.01\nBAD,par_spread,2Y,400%\n"},
             "credit.csv, row 4, column quote",
             "no hazard rate reprices",
         ),

@@ -14,11 +14,11 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 import jaxcredit as jc
+from jaxcredit.blotters.shorthand import trade_table
 from jaxcredit.cli import progress
 from jaxcredit.engines.settings import Settings
 from jaxcredit.portfolio import cluster
 from jaxcredit.portfolio.pricing import price_task
-from jaxcredit.portfolio.whole import trade_table
 from tests.desk import FACTORS, ISSUERS, furnish, run
 
 distributed = pytest.importorskip("distributed")

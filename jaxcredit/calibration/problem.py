@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
 
+from jaxcredit.blotters.shorthand import trade_table
 from jaxcredit.calibration.parameters import Parameter, with_values
 from jaxcredit.calibration.targets import Targets
 from jaxcredit.dates.days import Floats
 from jaxcredit.errors import InputError
 from jaxcredit.markets.market import Market
 from jaxcredit.portfolio.pricing import price
-from jaxcredit.portfolio.whole import trade_table
 from jaxcredit.risk.sensitivities import sensitivities
 
 if TYPE_CHECKING:

@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from jaxcredit.blotters.layout import QUOTES
 from jaxcredit.calibration.arbitrage import Bound, bounds, without_option
 from jaxcredit.calibration.quotes import QUOTE_COLUMNS, Quotes, parse_quotes
 from jaxcredit.calibration.volatilities import implied, strip_of, values_and_vegas
@@ -15,7 +16,6 @@ from jaxcredit.markets.market import Market
 from jaxcredit.portfolio import pooled
 from jaxcredit.portfolio.book import Book
 from jaxcredit.portfolio.pricing import route_batch
-from jaxcredit.portfolio.whole import QUOTES
 from jaxcredit.running.runner import take
 from jaxcredit.tables.grouping import Rows
 from jaxcredit.tables.table import FIRST_ROW, SOURCE, Table

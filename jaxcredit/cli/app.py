@@ -10,6 +10,7 @@ import typer
 
 from jaxcredit.cli.benchmark import benchmark
 from jaxcredit.cli.calibrate import calibrate
+from jaxcredit.cli.check import check
 from jaxcredit.cli.curves import curves
 from jaxcredit.cli.demo import demo
 from jaxcredit.cli.exits import guarded
@@ -21,7 +22,20 @@ from jaxcredit.cli.price import price
 from jaxcredit.cli.risk import risk
 from jaxcredit.cli.scenarios import scenarios
 
-COMMANDS = (demo, price, risk, scenarios, calibrate, curves, import_, loss, kmv, info, benchmark)
+COMMANDS = (
+    demo,
+    check,
+    price,
+    risk,
+    scenarios,
+    calibrate,
+    curves,
+    import_,
+    loss,
+    kmv,
+    info,
+    benchmark,
+)
 _YOUNG_OBJECTS = 50_000  # between collections
 
 app = typer.Typer(

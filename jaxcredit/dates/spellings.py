@@ -65,6 +65,13 @@ def parse_date(text: str, dayfirst: bool | None = None) -> datetime.date | None:
     return by_day if dayfirst else by_month
 
 
+def parse_month(text: str) -> datetime.date | None:
+    """The first day of a month written as `Mar-27` or `March 2027`, or `None`."""
+    match = re.fullmatch(rf"{_NAME}[-/.' ]{{0,2}}(?P<y>\d{{4}}|\d\d)", text[:80].strip().lower())
+    named = (k for k, name in enumerate(_MONTHS, 1) if match and name.startswith(match["m"]))
+    return _date(match["y"], month, "1") if match and (month := next(named, 0)) else None
+
+
 def numbered_date(number: float) -> datetime.date | None:
     """The date that a spreadsheet's serial or a number such as 20260620 stands for, if any."""
     if SERIALS.start <= number < SERIALS.stop:

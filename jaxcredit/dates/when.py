@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxcredit.dates.days import YEAR, Days, Floats, add_months, month_start, split, to_day
-from jaxcredit.dates.spellings import numbered_date, parse_date
+from jaxcredit.dates.spellings import numbered_date, parse_date, parse_month
 
 MAX_YEARS = 200
 MISSING, DATE, MONTHS, DAYS, YEARS = range(5)
@@ -36,7 +36,7 @@ def parse_time(value: object) -> Time:
         return _number(float(str(value)) if isinstance(value, int) else float(value))  # no overflow
     text = str(value).strip()
     short = _LONG_UNIT.sub(lambda unit: unit[0][0], "".join(text.upper().split()))
-    if short and (tenor := _TENOR.fullmatch(short)):
+    if short and (tenor := _TENOR.fullmatch(re.sub(r"^P(?=\d)", "", short))):
         years, months, count, unit = tenor.groups()
         if unit:
             return _tenor(text, DAYS, int(count) * (7 if unit == "W" else 1), YEAR)
@@ -47,6 +47,8 @@ def parse_time(value: object) -> Time:
         return _number(float(text.replace(",", ".")))
     if date := parse_date(text):
         return _date(date)
+    if month := parse_month(text):
+        raise ValueError(f"{text!r} has no day; write a date such as {month.replace(day=15)}")
     raise ValueError(f"{text!r} is not a date (2026-06-20), a tenor (5Y) or a number of years")
 
 

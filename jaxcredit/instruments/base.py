@@ -15,7 +15,7 @@ from jaxcredit.dates.days import Floats, to_day
 from jaxcredit.dates.when import DATE, YEARS, Clock
 from jaxcredit.errors import InputError
 from jaxcredit.instruments.terms import Terms, convert, declared, one_row, term
-from jaxcredit.tables.cells import CALENDAR, Choice, Moment, Number, Schedule
+from jaxcredit.tables.cells import CALENDAR, Amount, Choice, Moment, Schedule
 
 SIDE = Choice(
     ("buy", "sell"),
@@ -26,7 +26,7 @@ SIDE = Choice(
         **dict.fromkeys(("sell protection", "protection seller", "short protection"), "sell"),
     },
 )
-NOTIONAL = Number(0, 1e18)
+NOTIONAL = Amount(0, 1e18)
 TOO_MUCH_RECOVERED = (
     "the recovery can exceed it, so default would not settle the option; knock it out"
 )

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from jaxcredit.blotters.layout import NUMERIC_TERMS
 from jaxcredit.dates.spellings import parse_date
 from jaxcredit.errors import InputError
 from jaxcredit.io.encodings import EncodingError, decoded
@@ -20,7 +21,6 @@ from jaxcredit.io.versions import check_format
 from jaxcredit.io.workbook import sheet_names
 from jaxcredit.markets.factor_table import FACTOR_NUMBERS
 from jaxcredit.markets.market import RATING_TABLES, SETTINGS_FILE, TABLES, Market
-from jaxcredit.portfolio.whole import NUMERIC_TERMS
 from jaxcredit.tables.cells import Text, squash, suggestion
 from jaxcredit.tables.table import Table
 

@@ -6,19 +6,16 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from jaxcredit.blotters.blotter import Blotter
+from jaxcredit.blotters.shorthand import trade_table
 from jaxcredit.errors import InputError
 from jaxcredit.io.trades.reading import TradeFile, with_header
 from jaxcredit.io.writer import ColumnTypes
 from jaxcredit.markets.market import Market
-from jaxcredit.portfolio.whole import (
-    Whole,
-    first_unknown,
-    trade_ids,
-    trade_table,
-    types_and_issuers,
-)
+from jaxcredit.portfolio.whole import Whole, first_unknown, trade_ids
 from jaxcredit.running.runner import Progress
 from jaxcredit.tables.grouping import hashes
+from jaxcredit.tables.lookalikes import Census
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -35,6 +32,7 @@ class Pieces:
         self._stamp = self._stamp_now()
         self.types = ColumnTypes()
         self.count = self.trades = 0
+        self._census = Census()
         self._only: pd.DataFrame | None = None
         pieces = iter(self._reader)
         first = list(islice(pieces, 2))
@@ -52,17 +50,17 @@ class Pieces:
             twice = np.zeros(len(piece), dtype=bool)
             if len(self._repeated):
                 twice = self._repeated.get_indexer(trade_ids(trade_table(piece))) >= 0
-            yield piece, Whole(self._kinds, self._hinted, twice)
+            yield piece, Whole(self._kinds, self._hinted, twice, self._census)
         self._check_unchanged()
 
     def _survey(self, pieces: Iterable["pd.DataFrame"], market: Market, progress: Progress) -> None:
         kinds, hinted, hashed = set[str](), tuple[str, ...](), bytearray()
         for piece in pieces:
-            table = trade_table(piece)
-            types, issuers = types_and_issuers(table)
-            kinds.update(types.tolist())
-            hinted = first_unknown(chain(hinted, issuers), market)
-            hashed += hashes(trade_ids(table).dropna()).tobytes()
+            blotter = Blotter(trade_table(piece), market)
+            kinds.update(blotter.kinds.distinct.tolist())
+            hinted = first_unknown(chain(hinted, blotter.names.distinct), market)
+            hashed += hashes(trade_ids(blotter.table).dropna()).tobytes()
+            self._census += blotter.census()
             self.types.learn(piece)
             self.count, self.trades = self.count + 1, self.trades + len(piece)
             progress(f"Checking inputs, {self.trades:,} trades so far", 0, 0)

@@ -79,6 +79,20 @@ def parse_credit(table: Table, today: int) -> CreditRows:
     return CreditRows(issuer, kind, tenor, maturity, quote, coupon, frequency, day_count)
 
 
+def rough_spreads(quotes: CreditRows) -> Floats:
+    """The order of the spread that each quote implies, without a curve."""
+    years, coupon = np.clip(quotes.maturity, 0.25, 5.0), np.nan_to_num(quotes.coupon)
+    price = np.select(
+        [quotes.kind == UPFRONT, quotes.kind == BOND_PRICE],
+        [1 - quotes.quote, quotes.quote / 100],
+        1,
+    )
+    implied = (coupon + (1 - price) / years) / np.maximum(price, 0.01)
+    return np.nan_to_num(
+        np.where(np.isin(quotes.kind, (UPFRONT, BOND_PRICE)), implied, quotes.quote)
+    )
+
+
 def credit_contracts(
     quotes: CreditRows, layout: Rows, currency: str, today: int
 ) -> CreditContracts:

@@ -1,6 +1,5 @@
 """Issuers, checked and gathered into families whose models have one structure."""
 
-import unicodedata
 from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -12,11 +11,13 @@ import numpy as np
 from jaxcredit.claims.padding import bucket
 from jaxcredit.curves.credit_quotes import BOND_PRICE, HAZARD, ZERO_SPREAD
 from jaxcredit.curves.risky import RECOVERY_MODELS
-from jaxcredit.markets.credit_table import CreditRows, credit_contracts, parse_credit
+from jaxcredit.markets.credit_table import CreditRows, credit_contracts, parse_credit, rough_spreads
 from jaxcredit.markets.currencies import Currency, CurrencyCode, report_excess, report_repeats
 from jaxcredit.markets.dynamics_cells import parse_dynamics, stack_steps
 from jaxcredit.markets.factor_table import parse_factors
 from jaxcredit.markets.inputs import Contracts, Parameters
+from jaxcredit.markets.misreads import stop_misread_credit
+from jaxcredit.markets.namesakes import namesakes
 from jaxcredit.markets.owners import parse_owners
 from jaxcredit.markets.recovery_cells import DEFAULT_RECOVERY, RECOVERY, parse_recoveries
 from jaxcredit.models.dynamics import Dynamics
@@ -51,6 +52,12 @@ class Issuer:
     factors: MultiFactor | None = None  # in place of its own dynamics and its currency's
     rating: str = ""
     row: int = -1  # of the issuers' table
+    spread: float = 0.0  # roughly its highest, by which its trades' numbers are judged
+
+    @property
+    def mean_recovery(self) -> float:
+        """The recovery that is expected of a default now."""
+        return float(self.recovery.values[0])
 
 
 class Family(NamedTuple):
@@ -77,6 +84,10 @@ def parse_issuers(
         else:
             issuers[name].factors = found
     quotes = parse_credit(credit, today)
+    stop_misread_credit(
+        credit, quotes, {name: each.mean_recovery for name, each in issuers.items()}
+    )
+    spreads = rough_spreads(quotes)
     stated = credit.parse("recovery", RECOVERY).values
     codes = credit.parse("currency", CurrencyCode()).values
     only = next(iter(currencies)) if len(currencies) == 1 else ""
@@ -85,6 +96,7 @@ def parse_issuers(
         recovery = Steps(np.zeros(0), np.full(1, DEFAULT_RECOVERY))  # type: ignore[arg-type]
         issuer = issuers.setdefault(name, Issuer(name, recovery=recovery))
         issuer.rows = rows[np.argsort(quotes.maturity[rows], kind="stable")]
+        issuer.spread = float(spreads[rows].max())
         report_excess(credit, rows)
         if credit.headers.keys() & {"recovery", "currency"} and not issuer.error:
             # These columns are not used, so they must not say something else than what is.
@@ -100,7 +112,16 @@ def parse_issuers(
             (credit.errors[k] for k in rows.tolist() if k in credit.errors), ""
         )
 
-    _report_lookalikes(issuers, credit, table)
+    listed = {name for name, issuer in issuers.items() if issuer.row >= 0}
+    tenors = {
+        name: set(quotes.maturity[list(each.rows)].tolist()) for name, each in issuers.items()
+    }
+    for pair in namesakes(tenors, listed):
+        for name in pair:
+            issuers[name].error = issuers[name].error or (
+                f"{credit.source}: {pair[0]!r} and {pair[1]!r} may be one issuer; "
+                f"spell them alike, or give each its quotes and a row in {table.source}"
+            )
     members = defaultdict(list)
     for issuer in issuers.values():
         issuer.currency = issuer.currency or only
@@ -112,21 +133,6 @@ def parse_issuers(
         for number, each in enumerate(members.values())
     ]
     return issuers, families
-
-
-def _report_lookalikes(issuers: Mapping[str, Issuer], credit: Table, table: Table) -> None:
-    """Names that differ only in case or spacing may be one issuer, with its inputs split."""
-    alike = defaultdict(list)
-    for name, issuer in issuers.items():
-        key = "".join(unicodedata.normalize("NFKC", name).casefold().split()).rstrip(".")
-        alike[key].append(issuer)
-    for first, *others in alike.values():
-        if others and not all(len(each.rows) and each.row >= 0 for each in (first, *others)):
-            for each in (first, *others):
-                each.error = each.error or (
-                    f"{credit.source}: {first.name!r} and {others[0].name!r} may be one issuer; "
-                    f"spell them alike, or give each its quotes and a row in {table.source}"
-                )
 
 
 def _described(table: Table, currencies: Mapping[str, Currency], today: int) -> dict[str, Issuer]:

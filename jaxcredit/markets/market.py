@@ -17,6 +17,11 @@ from jaxcredit.markets.currencies import RATE_COLUMNS, parse_currencies
 from jaxcredit.markets.curve_table import curve_table
 from jaxcredit.markets.indices import INDEX_COLUMNS, parse_indices
 from jaxcredit.markets.issuers import parse_issuers
+from jaxcredit.markets.misreads import (
+    stop_misread_indices,
+    stop_misread_issuers,
+    stop_misread_rates,
+)
 from jaxcredit.markets.models import Models
 from jaxcredit.markets.riskless import riskless_issuers
 from jaxcredit.models.model import Model
@@ -63,6 +68,9 @@ class Market:
         self._credit = _optional(credit, "credit", CREDIT_COLUMNS)
         self._issuer_table = _optional(issuers, "issuers", ("issuer",))
         self._index_table = _optional(indices, "indices", INDEX_COLUMNS)
+        stop_misread_indices(self._index_table)
+        stop_misread_issuers(self._issuer_table)
+        stop_misread_rates(self._rates, today)
         self._indices = parse_indices(self._index_table)
         self._factors = _optional(factors, "factors", ("issuer",))
         self._transitions = _optional(transitions, "transitions", ())

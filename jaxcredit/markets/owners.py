@@ -12,7 +12,7 @@ def parse_owners(table: Table, column: str, cell: Text | None = None) -> np.ndar
 
     A row without one stops the market. It could be anyone's, who would be priced without it.
     """
-    names = table.parse(column, cell or Text(), required=True).values
+    names = table.parse(column, cell or Text(), required=True, also=True).values
     if nameless := np.flatnonzero(names == "").tolist():
         raise InputError(table.errors[nameless[0]])
     return names

@@ -1,49 +1,34 @@
 """A table of trades, checked and gathered into batches of claims."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from jaxcredit.blotters.blotter import Blotter
+from jaxcredit.blotters.layout import TRADES
+from jaxcredit.blotters.shorthand import trade_table
 from jaxcredit.claims.claim import Claim
 from jaxcredit.claims.padding import padded, sizes
 from jaxcredit.dates.days import Floats, to_day
 from jaxcredit.dates.when import YEARS, Clock
-from jaxcredit.instruments.base import NOTIONAL, POSITION, SIDE, Instrument
-from jaxcredit.instruments.registry import TYPES
-from jaxcredit.instruments.rights import EXERCISE
-from jaxcredit.instruments.terms import Terms, declared
+from jaxcredit.instruments.base import Instrument
+from jaxcredit.instruments.terms import Terms
 from jaxcredit.markets.currencies import CurrencyCode
 from jaxcredit.markets.market import Market
 from jaxcredit.markets.rated import rated_issuers
 from jaxcredit.markets.riskless import riskless_of_trades
 from jaxcredit.portfolio.pools import Pools
-from jaxcredit.portfolio.whole import TRADES, TYPE, Whole, trade_ids, trade_table
+from jaxcredit.portfolio.whole import Whole
 from jaxcredit.running.runner import take
-from jaxcredit.tables.cells import YES_NO, Cell, Text, suggestion
+from jaxcredit.tables.cells import suggestion
 from jaxcredit.tables.grouping import Rows, distinct_rows, groups
 from jaxcredit.tables.headers import Layout
+from jaxcredit.tables.table import Parsed
 
 if TYPE_CHECKING:
     import pandas as pd
 
-# Ignoring one of these would price another contract than the one that was meant.
-_RIGHTS = (
-    "calls",
-    "puts",
-    "cancel_from",
-    "expiry",
-    "strike",
-    "strike_price",
-    "nth",
-    "fixed_recovery",
-)
-# What an option is if its type lacks the term, so that any other value asks for another contract.
-_IMPLIED: dict[str, tuple[Cell, str]] = {
-    "exercise": (EXERCISE, "european"),
-    "knock_out": (YES_NO, "no"),
-    "volatility": (Text(), ""),
-}
 _BLOCK = 16_384  # distinct contracts resolved at once, which bounds the host's memory
 
 
@@ -78,18 +63,15 @@ class Book:
     ) -> None:
         self.market = market
         self.table = table = trade_table(trades, layout)
-        self.kinds = table.parse("type", TYPE, required=True)
-        free = self._type_is(lambda kind: kind._is_default_free)
-        self.names = table.parse("issuer", Text())
-        self.whole = whole or Whole.of(table, self.kinds.distinct, self.names.distinct, market)
+        self._blotter = blotter = Blotter(table, market)
+        self.kinds, self.names = blotter.kinds, blotter.names
+        free = blotter.type_is(lambda kind: kind._is_default_free)
+        self.whole = whole or Whole.of(blotter, market)
         self.whole.check_columns(table)
         nameless = (self.names.distinct == "")[self.names.codes] & ~free
         table.fail(np.flatnonzero(nameless), "issuer", "a value is needed")
-        sides = table.parse("side", SIDE, default="buy")
-        self.sign = np.where(sides.distinct == "buy", 1.0, -1.0)[sides.codes]
-        self._check_protection(sides.codes)
-        self.notional = table.parse("notional", NOTIONAL, required=True).values
-        self._check_ids()
+        self.sign, self.notional = blotter.positions()
+        self.whole.check_ids(table)
 
         issuers = [market._issuers.get(name) for name in self.names.distinct]
         if free.any():
@@ -127,24 +109,19 @@ class Book:
             own = self.currencies[self.names.codes]
             other = np.flatnonzero((given != "") & (given != own))
             table.fail(other, "currency", lambda k: f"the issuer's currency is {own[other[k]]}")
+        self._terms = [blotter.terms(*each, self.whole.census) for each in blotter.by_type]
+        blotter.check_numbers(self.whole.census)
 
     def batches(self, *, pooled: bool = False, rated: bool = False) -> Iterator[Batch]:
         """Every sound trade on one issuer, a pool or a rating. Unsound terms are recorded."""
         asked = ((self.pools.of_trade >= 0) == pooled) & (self.is_rated == rated)
-        good = np.flatnonzero(self.table.good & asked)
-        number = np.unique(self.kinds.distinct, return_inverse=True)[1][self.kinds.codes]
-        for part in groups(number[good]):
-            rows = good[part]
-            yield from self._of_type(TYPES[self.kinds.distinct[self.kinds.codes[rows[0]]]], rows)
-
-    def _type_is(self, chosen: Callable[[type[Instrument]], bool]) -> np.ndarray:
-        """Marks the trades whose type is chosen."""
-        names = [name for name, kind in TYPES.items() if chosen(kind)]
-        return np.isin(self.kinds.distinct, names)[self.kinds.codes]
+        for (kind, rows), columns in zip(self._blotter.by_type, self._terms, strict=True):
+            sound = np.flatnonzero((self.table.good & asked)[rows])
+            yield from self._of_type(kind, rows, columns, sound)
 
     def _place_rated(self) -> None:
         """Put trades by rating in their currency's default-free family, and find the ratings."""
-        self.is_rated = self._type_is(lambda kind: kind._names == "rated")
+        self.is_rated = self._blotter.type_is(lambda kind: kind._names == "rated")
         self.rating = np.full(len(self.names.distinct), -1)  # of each distinct issuer
         if (rows := np.flatnonzero(self.is_rated)).size:
             codes, own = np.unique(self.names.codes[rows], return_inverse=True)
@@ -155,52 +132,11 @@ class Book:
             failed = (errors != "")[own]
             self.table.fail(rows[failed], "issuer", errors[own[failed]].__getitem__)
 
-    def _check_protection(self, codes: np.ndarray) -> None:
-        """To buy a note is to sell protection, so only a swap's side may be put in those words."""
-        first, same = distinct_rows(codes)
-        sides = self.table.parse("side", Text(), np.sort(first)).values[first.argsort().argsort()]
-        if (worded := np.array(["protection" in side.lower() for side in sides], bool)).any():
-            other = ~self._type_is(lambda kind: kind._is_protection)
-            cause = "this type of trade is not a default swap; write buy or sell"
-            self.table.fail(np.flatnonzero(worded[same] & other), "side", cause)
-
-    def _check_ids(self) -> None:
-        ids = trade_ids(self.table)
-        blank = (ids.isna() | (ids == "")).to_numpy(dtype=bool)
-        self.table.fail(np.flatnonzero(blank), "id", "a value is needed")
-        rows = np.flatnonzero(self.whole.repeated)
-        self.table.fail(
-            rows, "id", lambda k: f"{str(ids.iloc[rows[k]])!r} is the id of more than one trade"
-        )
-
-    def _check_foreign_terms(self, kind: type[Instrument], rows: Rows) -> None:
-        """Fail the rows that ask for a contract which their type cannot describe."""
-        table, own, cause = self.table, declared(kind), f"a {kind._type_name} has no such term"
-        for name in _RIGHTS:
-            if name not in own:
-                table.fail(rows[table.filled(name, rows)], name, cause)
-        for name, (cell, implied) in _IMPLIED.items():
-            if "strike" in own and name not in own:
-                other = ~np.isin(table.parse(name, cell, rows).values, ["", implied])
-                table.fail(rows[other], name, cause)
-        if "exercise" in table.headers and "exercise" not in own:
-            for name in ("calls", "puts", "cancel_from"):
-                held = rows[table.filled(name, rows)]
-                other = ~np.isin(table.parse("exercise", EXERCISE, held).values, ["", "bermudan"])
-                cause = f"a {kind._type_name} ends early only on coupon dates, which is bermudan"
-                table.fail(held[other], "exercise", cause)
-
-    def _of_type(self, kind: type[Instrument], rows: Rows) -> Iterator[Batch]:
-        table, own = self.table, declared(kind)
-        self._check_foreign_terms(kind, rows)
-        columns = {
-            name: table.parse(name, cell, rows, default=default, required=required)
-            for name, (cell, default, required) in own.items()
-            if name not in POSITION
-        }
+    def _of_type(
+        self, kind: type[Instrument], rows: Rows, columns: dict[str, Parsed], sound: Rows
+    ) -> Iterator[Batch]:
         maturity = columns["maturity"]
         textbook = (maturity.distinct.kind == YEARS)[maturity.codes]
-        sound = np.flatnonzero(table.good[rows])
         for part in groups(textbook[sound], self.family[rows[sound]]):
             chosen = sound[part]
             clock = Clock(to_day(self.market.date), bool(textbook[chosen[0]]), kind._rolls_like_cds)

@@ -12,10 +12,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from jaxcredit.blotters.blotter import Blotter
+from jaxcredit.blotters.shorthand import trade_table
 from jaxcredit.errors import InputError
 from jaxcredit.markets.market import Market
 from jaxcredit.portfolio.tasks import Task
-from jaxcredit.portfolio.whole import Whole, trade_table, types_and_issuers
+from jaxcredit.portfolio.whole import Whole
 from jaxcredit.running.devices import DeviceChoice, using
 from jaxcredit.running.runner import Progress
 
@@ -110,7 +112,7 @@ class _Cluster:
         table, report = trade_table(trades), progress or (lambda *_: None)
         if not len(table):
             return task.run(trades, self._market, progress, whole)
-        whole = whole or Whole.of(table, *types_and_issuers(table), self._market)
+        whole = whole or Whole.of(Blotter(table, self._market), self._market)
         whole.check_columns(table)
         futures: list[Any] = []
         try:

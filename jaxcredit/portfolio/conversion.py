@@ -5,6 +5,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import jax.numpy as jnp
 import numpy as np
 
+from jaxcredit.blotters.layout import QUOTES
+from jaxcredit.blotters.shorthand import apply_effective_dates
 from jaxcredit.claims.leg import Column, Leg, fee_leg, protection_leg
 from jaxcredit.claims.padding import bucket, padded_leg
 from jaxcredit.curves.credit_quotes import QUOTED_SPREAD, UPFRONT, flat_hazard
@@ -21,7 +23,6 @@ from jaxcredit.markets.market import Market
 from jaxcredit.markets.recovery_cells import RECOVERY
 from jaxcredit.numerics.steps import Steps
 from jaxcredit.portfolio.results import error_column
-from jaxcredit.portfolio.whole import QUOTES
 from jaxcredit.running.runner import Gather, Kernel, Progress, run, take
 from jaxcredit.tables.cells import suggestion
 from jaxcredit.tables.grouping import Rows, distinct_rows, groups
@@ -89,6 +90,7 @@ def convert_quotes(
     are as of cash settlement and signed as in `price`. A bad row fails alone.
     """
     table = Table(quotes, QUOTES, ("maturity", "coupon"))
+    apply_effective_dates(table, to_day(market.date))
     spread, upfront = _given_quotes(table)
     coupon = table.parse("coupon", FEE.number, required=True).values
     recovery = table.parse("recovery", RECOVERY, default=0.4).values

@@ -18,7 +18,12 @@ from jaxcredit.dates.days import Floats
 from jaxcredit.dates.periods import SAME_TIME
 from jaxcredit.dates.when import MISSING, Clock, Time, When, parse_time
 from jaxcredit.errors import InputError
-from jaxcredit.tables.numerals import parse_number
+from jaxcredit.tables.numerals import (
+    parse_fraction,
+    parse_number,
+    parse_thirty_seconds,
+    split_multiple,
+)
 
 UNITS = {"%": 100.0, "bp": 1e4, "bps": 1e4, "decimal": 1.0}
 _UNSEEN = " \0\N{ZERO WIDTH SPACE}\N{ZERO WIDTH NO-BREAK SPACE}"
@@ -72,6 +77,8 @@ class Number:
             number = float(str(value)) if isinstance(value, int) else float(value)  # no overflow
         elif found := parse_number(str(value)):
             number, unit = found[0], found[1] or unit
+        elif found := self._as_traders_write(str(value)):
+            number, unit = found
         elif self.never and squash(value) == "none":
             return math.nan
         else:
@@ -93,6 +100,14 @@ class Number:
             raise ValueError(f"{number:g} is {side} that is allowed, {bound:g}")
         return number
 
+    def _as_traders_write(self, text: str) -> tuple[float, str] | None:
+        """Only prices and rates are written in fractions, and both are then in percent."""
+        is_price = self.per == 100
+        number = parse_fraction(text.rstrip("% "))
+        if number is None and is_price:
+            number = parse_thirty_seconds(text)
+        return (number, "%") if number and (is_price or self.absurd < math.inf) else None
+
     def scaled(self, number: Any, unit: str) -> Any:
         """A number in `unit` as a decimal."""
         return number / (UNITS[unit] / self.per) if unit else number
@@ -108,6 +123,15 @@ class Number:
 
     def pack(self, values: Sequence[float | None]) -> Floats:
         return np.array(values, dtype=float)
+
+
+class Amount(Number):
+    """A sum of money, which may be written as `10MM`, `5m` or `250k`."""
+
+    def parse(self, value: Any, unit: str = "") -> float:
+        text, multiple = split_multiple(value) if isinstance(value, str) else (value, 1.0)
+        found = parse_number(text) if multiple > 1 else None
+        return super().parse(found[0] * multiple if found and not found[1] else value, unit)
 
 
 @dataclass(frozen=True)
@@ -156,7 +180,7 @@ class Frequency:
     )
 
     def parse(self, value: Any, unit: str = "") -> float:
-        text = Text().parse(value).removesuffix(".0")
+        text = re.sub(r"^P(?=\d)", "", Text().parse(value).removesuffix(".0"))
         if not re.fullmatch(r"[A-Za-z\- ]+|\d+[MYmy]?", text):
             raise ValueError(f"{text!r} is not one of {', '.join(self._WORDS.words)}")
         return float(self._WORDS.parse(text))

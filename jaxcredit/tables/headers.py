@@ -9,6 +9,7 @@ from typing import NamedTuple, Self
 
 from jaxcredit.dates.when import parse_time
 from jaxcredit.errors import InputError
+from jaxcredit.tables.vocabulary import is_spelt_in_words, within
 
 _BRACKETED = re.compile(r"(.*)[(\[] ?(?:in )?(%|bps?|pct|percent|decimal) ?[)\]]", re.IGNORECASE)
 _TRAILING = re.compile(r"(.*?)(?:[ _]in)?(?:[ _]?(%)|[ _](bps?|pct|percent))", re.IGNORECASE)
@@ -119,6 +120,10 @@ class Layout:
         """Whether a column has numbers or times."""
         return self.is_matrix or column in self.values or bool(self.tenor(header))
 
+    def name_in(self, header: object) -> str:
+        """A header without its unit."""
+        return _without_unit(header)[0]
+
     def unit(self, header: object) -> str:
         """The unit that a header may give."""
         return _without_unit(header)[1]
@@ -142,7 +147,9 @@ class Layout:
             if column in self._sure.values():
                 continue
             key = _key(_REMARK.sub("", _without_unit(header)[0]))
-            if name := next((name for each, name in absent.items() if _is_near(key, each)), None):
+            slips = not is_spelt_in_words(header)
+            near = (name for k, name in absent.items() if k == key or (slips and _is_near(key, k)))
+            if name := next(near, None):
                 raise InputError(
                     f"{source}: there is no column {name!r}; rename {str(header)!r} if that is it, "
                     "or else give it a less similar name"
@@ -187,17 +194,4 @@ def _is_near(key: str, known: str) -> bool:
         return key == known
     if len(known) == len(key) == 4 and sorted(key) != sorted(known):  # side and size
         return False
-    return _within(key, known, 1 if len(known) < 10 else 2)
-
-
-def _within(one: str, other: str, slips: int) -> bool:
-    """Whether so many letters added, dropped, changed or swapped can make one word the other."""
-    if abs(len(one) - len(other)) > slips:
-        return False
-    while one and other and one[0] == other[0]:
-        one, other = one[1:], other[1:]
-    if not slips or not one or not other:
-        return max(len(one), len(other)) <= slips
-    rests = [(one[1:], other), (one, other[1:]), (one[1:], other[1:])]
-    rests += [(one[2:], other[2:])] if one[:2] == other[1::-1] else []
-    return any(_within(*rest, slips - 1) for rest in rests)
+    return within(key, known, 1 if len(known) < 10 else 2)

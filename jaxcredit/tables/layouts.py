@@ -12,7 +12,7 @@ SYNONYMS = {
     "side": ("direction", "buy/sell", "b/s", "long/short", "protection", "buy protection"),
     "notional": ("notional amount", "nominal", "face value", "face amount"),
     "maturity": ("maturity date", "end date", "termination date"),
-    "start": ("start date", "effective date", "accrual start", "accrual start date"),
+    "start": ("start date", "accrual start", "accrual start date"),
     "expiry": ("expiry date", "expiration", "expiration date", "option expiry"),
     "coupon": ("coupon rate", "cpn", "fixed rate", "running coupon", "fixed coupon"),
     "frequency": ("freq", "coupon frequency", "payment frequency", "pay frequency", "pay freq"),

@@ -1,6 +1,7 @@
 """The ways in which people and spreadsheets write a number."""
 
 import re
+import unicodedata
 
 POINT, COMMA = ".", ","
 # Digits that are sound with each decimal mark. Arrow can match these too.
@@ -17,6 +18,8 @@ _DRESSED = re.compile(
 _SPACED = re.compile(r"[1-9]\d{0,2}(?:[' ]\d{3})+(?:[.,]\d*)?")
 _SIGNS = {"": "", "+": "", "-": "-", "()": "-"}
 _TYPOGRAPHY = str.maketrans("\N{MINUS SIGN}\N{EN DASH}\N{RIGHT SINGLE QUOTATION MARK}", "--'")
+_FRACTION = re.compile(r"(?:(\d{1,3})[ -])?(\d\d?)/(2|4|8|16|32|64)|(\d{0,3}) ?([¼½¾⅛⅜⅝⅞])")
+_THIRTY_SECONDS = re.compile(r"(\d{1,3})[-']([0-2]\d|3[01])([0-7+]?)")
 _LONGEST = 100
 MULTIPLES = {
     **dict.fromkeys(("k", "thousand", "thousands"), 1e3),
@@ -61,3 +64,27 @@ def two_readings(text: str, readings: dict[str, str]) -> str:
     decimal, whole = sorted(readings.values(), key=lambda plain: POINT not in plain)
     padded = re.sub(r"(\.\d+)", r"\g<1>0", decimal)
     return f"{text.strip()!r} could be {whole} or {decimal}; write {whole} or {padded}"
+
+
+def parse_fraction(text: str) -> float | None:
+    """A number as bond traders write it, such as `5 1/4`, or `None`."""
+    if not (match := _FRACTION.fullmatch(" ".join(text.split()))):
+        return None
+    whole, above, below, before_sign, sign = match.groups()
+    part = unicodedata.numeric(sign) if sign else int(above) / int(below)
+    return int(whole or before_sign or 0) + part if part < 1 else None
+
+
+def parse_thirty_seconds(text: str) -> float | None:
+    """A price such as `99-16`, or `None`. A third digit is in eighths of a 32nd, and + is 4."""
+    if not (match := _THIRTY_SECONDS.fullmatch(text.strip())):
+        return None
+    return int(match[1]) + (int(match[2]) + int(match[3].replace("+", "4") or 0) / 8) / 32
+
+
+def split_multiple(text: str) -> tuple[str, float]:
+    """An amount such as `10MM` or `(2.5m)` without its letters, and what they multiply it by."""
+    match = re.fullmatch(r"(.*\d) ?([a-z]+)(\)?)", text.strip().lower())
+    if match and match[2] in MULTIPLES:
+        return match[1] + match[3], MULTIPLES[match[2]]
+    return text, 1.0

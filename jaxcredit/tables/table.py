@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 
 SOURCE, FIRST_ROW = "source", "first_row"  # keys of `DataFrame.attrs`, set by the file reader
 WRITTEN_HEADERS = "written_headers"  # another: the headers that a mapping has replaced
+ALSO = "; also "  # goes between the faults of one row
 READ_ERROR = "read_error"  # a column that the file reader adds, if it finds damaged rows
 
 
@@ -33,7 +34,7 @@ class Parsed(NamedTuple):
 
 
 class Table:
-    """A DataFrame, with the first error found in each of its rows."""
+    """A DataFrame, with what has been found wrong in each of its rows."""
 
     def __init__(
         self, frame: "pd.DataFrame", name: str | Layout, required: Iterable[str] = ()
@@ -53,9 +54,13 @@ class Table:
         layout.check_spelling(self.source, self.headers)
         self.errors: dict[int, str] = {}
         self.good = np.ones(len(self), dtype=bool)
+        self.consumed: set[str] = set()  # columns that have been read as part of another
+        self._derived: dict[str, pd.Series] = {}
+        self._blamed: dict[int, tuple[str, ...]] = {}
         if missing := [column for column in required if column not in self.headers]:
             raise InputError(
-                f"{self.source}: there is no column {missing[0]!r} (the columns are: {found})"
+                f"{self.source}: there is no column {', nor '.join(map(repr, missing))} "
+                f"(the columns are: {found})"
             )
         if READ_ERROR in self.headers:
             damaged = np.flatnonzero(self.filled(READ_ERROR, np.arange(len(self))))
@@ -88,7 +93,36 @@ class Table:
             self.errors[row] = (
                 f"{self.place(row, column)}: {cause if isinstance(cause, str) else cause(k)}"
             )
+            self._blamed[row] = (column,)
         self.good[rows] = False
+
+    def fail_also(self, rows: Rows, column: str, cause: str | Callable[[int], str]) -> None:
+        """`fail`, for a fault that no other can have caused, and so is told beside them."""
+        for k in np.flatnonzero(~self.good[rows]).tolist():
+            row = int(rows[k])
+            if {"", column}.isdisjoint(self._blamed.get(row, ("",))):
+                self._blamed[row] += (column,)
+                told = cause if isinstance(cause, str) else cause(k)
+                self.errors[row] += f"{ALSO}column {self.written(column)}: {told}"
+        self.fail(rows, column, cause)
+
+    def derive(self, column: str, source: str, rows: Rows | None, cells: Any) -> None:
+        """Give `rows` of a column, or all of it, cells worked out from the column `source`."""
+        import pandas as pd
+
+        if rows is None:
+            series = pd.Series(cells, index=self.frame.index)
+        elif len(rows):
+            known = column in self.headers
+            values = (
+                self.cells(column).to_numpy(object, True) if known else np.full(len(self), None)
+            )
+            values[rows] = cells if isinstance(cells, str) else np.asarray(cells, dtype=object)
+            series = pd.Series(values, index=self.frame.index, dtype=object)
+        else:
+            return
+        self.headers.setdefault(column, (self.headers.get(source, (column,))[0], ""))
+        self._derived[column] = series
 
     def raise_first(self) -> None:
         """Raise `InputError` for the earliest row that has failed, where no row can be left out."""
@@ -96,8 +130,9 @@ class Table:
             raise InputError(self.errors[min(self.errors)])
 
     def cells(self, column: str, rows: Rows | None = None) -> "pd.Series":
-        """A column as it was given."""
-        series = self.frame[self.headers[column][0]]
+        """A column as it was given, or derived."""
+        derived = self._derived.get(column)
+        series = self.frame[self.headers[column][0]] if derived is None else derived
         return series if rows is None or len(rows) == len(self) else series.iloc[rows]
 
     def filled(self, column: str, rows: Rows) -> np.ndarray:
@@ -107,6 +142,14 @@ class Table:
         codes, distinct = _factorize(self.cells(column, rows))
         return np.array([not _is_blank(value) for value in distinct] + [False])[codes]
 
+    def distinct(self, column: str, rows: Rows | None = None) -> Parsed:
+        """A column's distinct cells. The code of an empty one is their number."""
+        if column not in self.headers:
+            return Parsed(np.zeros(len(self if rows is None else rows), np.int8), [])
+        codes, distinct = _factorize(self.cells(column, rows))
+        codes[codes < 0] = len(distinct)
+        return Parsed(codes, distinct)
+
     def parse(
         self,
         column: str,
@@ -115,15 +158,31 @@ class Table:
         *,
         default: Any = None,
         required: bool = False,
+        also: bool = False,
     ) -> Parsed:
-        """Parse `rows` of a column, in increasing order. Rows that fail get the default."""
-        rows = np.arange(len(self)) if rows is None else rows
-        if column in self.headers:
-            codes, distinct = _factorize(self.cells(column, rows))
-            codes[codes < 0] = len(distinct)  # empty cells come last
-            unit = self.headers[column][1]
-        else:
-            codes, distinct, unit = np.zeros(len(rows), np.int8), [], ""
+        """Parse `rows` of a column, in increasing order. Rows that fail get the default.
+
+        With `also`, a fault is told even in a row that has another.
+        """
+        parsed, causes, size = self._parsed(column, cell, rows, default, required)
+        if causes:
+            failed = np.flatnonzero(_marked(causes, size)[parsed.codes])
+            record = self.fail_also if also else self.fail
+            chosen = failed if rows is None else rows[failed]
+            record(chosen, column, lambda k: causes[parsed.codes[failed[k]]])
+        return parsed
+
+    def attempt(self, column: str, cell: Cell, rows: Rows | None = None) -> tuple[Parsed, Rows]:
+        """A column parsed without failing any row, and where its cells could be read."""
+        parsed, causes, size = self._parsed(column, cell, rows, None, True)
+        return parsed, ~_marked(causes, size)[parsed.codes]
+
+    def _parsed(
+        self, column: str, cell: Cell, rows: Rows | None, default: Any, required: bool
+    ) -> tuple[Parsed, dict[int, str], int]:
+        """The column, the fault of each distinct cell that has one, and how many there are."""
+        codes, distinct = self.distinct(column, rows)
+        unit = self.headers.get(column, (column, ""))[1]
         fallback = None if default is None else cell.parse(default)
         causes = {len(distinct): "a value is needed"} if required else {}
 
@@ -139,13 +198,13 @@ class Table:
                 except ValueError as error:
                     causes[k] = str(error)
             packed = cell.pack(values)
-        if not causes:
-            return Parsed(codes, packed)
-        bad = np.zeros(len(distinct) + 1, dtype=bool)
-        bad[list(causes)] = True
-        failed = np.flatnonzero(bad[codes])
-        self.fail(rows[failed], column, lambda k: causes[codes[failed[k]]])
-        return Parsed(codes, packed)
+        return Parsed(codes, packed), causes, len(distinct) + 1
+
+
+def _marked(places: Iterable[int], size: int) -> np.ndarray:
+    marks = np.zeros(size, dtype=bool)
+    marks[list(places)] = True
+    return marks
 
 
 def _headers(frame: "pd.DataFrame", layout: Layout, source: str) -> dict[str, tuple[Any, str]]:

@@ -5,10 +5,10 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from jaxcredit.blotters.layout import NUMERIC_TERMS
 from jaxcredit.io.reader import Reader
 from jaxcredit.io.trades.footers import without_footer
 from jaxcredit.io.trades.mappings import MAPPABLE, TRADE_FILE
-from jaxcredit.portfolio.whole import NUMERIC_TERMS
 from jaxcredit.tables.headers import Layout
 from jaxcredit.tables.mapping import ColumnMapping
 

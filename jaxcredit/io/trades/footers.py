@@ -5,8 +5,8 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING, Any
 
+from jaxcredit.blotters.layout import TYPE
 from jaxcredit.dates.when import DATE, DAYS, MONTHS, parse_time
-from jaxcredit.portfolio.whole import TYPE
 from jaxcredit.tables.headers import Layout
 from jaxcredit.tables.numerals import number_readings
 from jaxcredit.tables.table import READ_ERROR

@@ -3,6 +3,7 @@
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from jaxcredit.blotters.layout import TRADE_COLUMNS
 from jaxcredit.errors import InputError
 from jaxcredit.io.reader import read_table
 from jaxcredit.io.trades.blotter import Blotter
@@ -13,7 +14,6 @@ from jaxcredit.io.trades.sources import Reading, TradeSource, read_sources
 from jaxcredit.io.trades.standard import as_text, in_order, standardised
 from jaxcredit.io.vendors.options import Options
 from jaxcredit.io.vendors.records import Report, listed
-from jaxcredit.portfolio.whole import TRADE_COLUMNS
 from jaxcredit.tables.headers import Layout
 from jaxcredit.tables.table import READ_ERROR
 

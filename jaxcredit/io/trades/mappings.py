@@ -7,9 +7,9 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from jaxcredit.blotters.layout import QUOTES
 from jaxcredit.io.encodings import decoded
 from jaxcredit.io.reader import FilePath, reading
-from jaxcredit.portfolio.whole import QUOTES
 from jaxcredit.tables.headers import Layout
 from jaxcredit.tables.mapping import ColumnMapping
 

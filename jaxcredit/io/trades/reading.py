@@ -6,6 +6,7 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from jaxcredit.blotters.layout import TRADE_COLUMNS
 from jaxcredit.errors import InputError
 from jaxcredit.io.reader import FilePath
 from jaxcredit.io.trades.joining import add_references, joined
@@ -13,7 +14,6 @@ from jaxcredit.io.trades.mappings import GivenMapping, read_mapping
 from jaxcredit.io.trades.sources import NO_PARTY, Reading, TradeSource, read_sources
 from jaxcredit.io.trades.standard import as_text
 from jaxcredit.io.vendors.records import Report
-from jaxcredit.portfolio.whole import TRADE_COLUMNS
 from jaxcredit.tables.table import FIRST_ROW, READ_ERROR, SOURCE
 
 if TYPE_CHECKING:

@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from jaxcredit.blotters.layout import TRADE_COLUMNS, TYPE
+from jaxcredit.blotters.shorthand import trade_table
 from jaxcredit.dates.days import to_date
 from jaxcredit.dates.spellings import parse_date
 from jaxcredit.dates.when import DATE, DAYS, MONTHS, Time, When
@@ -13,7 +15,6 @@ from jaxcredit.instruments.registry import TYPES
 from jaxcredit.instruments.terms import declared
 from jaxcredit.io.columns import as_identifiers
 from jaxcredit.io.vendors.records import tenor_text
-from jaxcredit.portfolio.whole import TRADE_COLUMNS, TYPE, trade_table
 from jaxcredit.tables.cells import Cell, Choice, Frequency, Number, Schedule, Schedules, Text
 from jaxcredit.tables.grouping import Rows
 from jaxcredit.tables.headers import header_key

@@ -1,0 +1,1 @@
+"""A table of trades as people write it: its headers, its shorthand, and its misreadings."""

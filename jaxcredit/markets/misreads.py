@@ -1,0 +1,161 @@
+"""Rows of a market's tables that would be misread: by a column that is not read, or by a unit."""
+
+from collections.abc import Iterable, Mapping
+from functools import partial
+
+import numpy as np
+
+from jaxcredit.curves.credit_quotes import BOND_PRICE, HAZARD, UPFRONT
+from jaxcredit.curves.rate_quotes import RATE_INSTRUMENTS, RateQuote, accrual_schedule
+from jaxcredit.dates.when import Time
+from jaxcredit.markets.credit_table import CreditRows
+from jaxcredit.markets.recovery_cells import DEFAULT_RECOVERY
+from jaxcredit.tables import plausible
+from jaxcredit.tables.cells import DAY_COUNT, YES_NO, Choice, Frequency, Moment, Number, Text
+from jaxcredit.tables.grouping import Rows, groups
+from jaxcredit.tables.layouts import LAYOUTS
+from jaxcredit.tables.lookalikes import (
+    FREQUENCY_WORDS,
+    Lookalike,
+    Suspect,
+    count_words,
+    recovery_lookalikes,
+    same_as,
+    stop_lookalikes,
+    unread_columns,
+)
+from jaxcredit.tables.table import Table
+from jaxcredit.tables.vocabulary import DAY_COUNT_NAMES, FREQUENCY_NAMES
+
+_FREQUENCY = Lookalike("frequency", FREQUENCY_NAMES, Frequency(), unless="floating")
+_DAY_COUNT = Lookalike("day_count", DAY_COUNT_NAMES, DAY_COUNT, has_words=True, unless="floating")
+_COMPOUNDING = Choice(("continuous", "cont", "continuously", "cc"))
+_DISTRESSED = 0.2  # the least spread on a curve that reaches 100%
+
+
+def stop_misread_rates(table: Table, today: int) -> None:
+    """For `rates.csv`."""
+    rows = np.arange(len(table))
+    instruments = np.char.lower(table.attempt("instrument", Text())[0].values.astype(str))
+    currencies = np.char.upper(table.attempt("currency", Text())[0].values.astype(str))
+    compounding = Lookalike(
+        "compounding",
+        "compounding",
+        FREQUENCY_WORDS,
+        lambda suspect: suspect.are(_COMPOUNDING),
+        advice="a zero rate is continuous, so convert it or give discount factors",
+    )
+    _stop(table, "rates", rows[instruments == "zero"], [compounding])
+    traded = rows[~np.isin(instruments, ["zero", "discount"])]
+    for term in (_FREQUENCY, _DAY_COUNT):
+        agrees = partial(_is_conventional, term, currencies, instruments, today)
+        _stop(table, "rates", traded, [term._replace(agrees=agrees)])
+    for own in groups(np.unique(currencies, return_inverse=True)[1]):
+        if currencies[own[0]] in plausible.LOW_RATE_CURRENCIES:
+            rates = own[instruments[own] != "discount"]
+            _judge(plausible.graded(table, "quote", rates, plausible.INTEREST_RATE))
+
+
+def _is_conventional(
+    term: Lookalike, currencies: np.ndarray, instruments: np.ndarray, today: int, suspect: Suspect
+) -> np.ndarray:
+    """Whether the cells give the quotes the periods that they have anyway."""
+    table, rows = suspect.table, suspect.rows
+    tenors, is_timed = table.attempt("tenor", Moment(), rows)
+    agrees = np.zeros(len(rows), dtype=bool)
+    for k, (row, value) in enumerate(zip(rows, suspect.values(term.cell).tolist(), strict=True)):
+        if instruments[row] in RATE_INSTRUMENTS and is_timed[k] and value and value == value:
+            tenor = Time(int(tenors.values.kind[k]), tenors.values.amount[k])
+            usual = RateQuote(str(instruments[row]), tenor, 0.0, "")
+            one, other = (
+                accrual_schedule(quote, currencies[row], today)
+                for quote in (usual, usual._replace(**{term.term: value}))
+            )
+            agrees[k] = all(map(np.array_equal, one, other))
+    return agrees
+
+
+def stop_misread_credit(table: Table, quotes: CreditRows, recoveries: Mapping[str, float]) -> None:
+    """For `credit.csv`. `recoveries` are those of the issuers that have their own."""
+    rows = np.arange(len(table))
+
+    def recovery(chosen: Rows) -> np.ndarray:
+        return np.array([recoveries.get(name, DEFAULT_RECOVERY) for name in quotes.issuer[chosen]])
+
+    advice = "an issuer's recovery is given in issuers.csv"
+    _stop(table, "credit", rows, recovery_lookalikes("recovery", recovery, advice))
+    conventions = [
+        _FREQUENCY._replace(agrees=lambda x: x.values(Frequency()) == quotes.frequency[x.rows]),
+        _DAY_COUNT._replace(agrees=lambda x: x.values(DAY_COUNT) == quotes.day_count[x.rows]),
+    ]
+    _stop(table, "credit", rows[quotes.kind <= BOND_PRICE], conventions)
+    advice = "a bond's price is read as that of a bullet, so leave this bond out"
+    rights = Lookalike("calls", r"(?:first |next )?(?:call|put)(?: date| price| schedule)?", Text())
+    _stop(table, "credit", rows[quotes.kind == BOND_PRICE], [rights._replace(advice=advice)])
+    for name in ("calls", "puts"):
+        table.fail(rows[(quotes.kind == BOND_PRICE) & table.filled(name, rows)], name, advice)
+
+    spreads = rows[~np.isin(quotes.kind, (UPFRONT, BOND_PRICE, HAZARD))]
+    found = plausible.graded(table, "quote", spreads, plausible.QUOTED_SPREAD)
+    _judge(found.excusing(_distressed(quotes, found)[spreads]) if found.large() else found)
+    if "coupon" in table.headers:
+        _judge(plausible.graded(table, "coupon", rows, plausible.COUPON._replace(tiny=0.0)))
+
+
+def _distressed(quotes: CreditRows, found: plausible.Graded) -> np.ndarray:
+    """Marks the curves that are high throughout, and inverted or among others in decimals."""
+    among_decimals = np.median(np.abs(found.numbers)) < _DISTRESSED / 2
+    marks = np.zeros(len(quotes.kind), dtype=bool)
+    for part in groups(np.unique(quotes.issuer[found.rows], return_inverse=True)[1]):
+        own = found.rows[part]
+        curve = quotes.quote[own[np.argsort(quotes.maturity[own])]]
+        is_inverted = curve[0] > curve[-1] and curve[-1] < 1
+        marks[own] = curve.min() >= _DISTRESSED and (among_decimals or is_inverted)
+    return marks
+
+
+def stop_misread_issuers(table: Table) -> None:
+    """For `issuers.csv`."""
+    rows = np.arange(len(table))
+    advice = "give a column recovery, which is 1 less the loss given default"
+    found = recovery_lookalikes("recovery", lambda _: np.float64(DEFAULT_RECOVERY), advice)
+    _stop(table, "issuers", rows[~table.filled("recovery_outcomes", rows)], found)
+    is_zero = same_as(Number(), 0)
+    parameters = (
+        Lookalike("volatility", "volatility", Number(), is_zero, unless="equity|asset|recovery"),
+        Lookalike("mean_reversion", "(?:mean )?reversion|kappa|speed", Number(), is_zero),
+        Lookalike("correlation", "correlation", Number(), is_zero, unless="asset|copula|default"),
+        Lookalike(
+            "recovery_deviation", "recovery (?:std|stdev|sd|volatility|std dev)", Number(), is_zero
+        ),
+    )
+    _stop(table, "issuers", rows, parameters)
+
+
+def stop_misread_indices(table: Table) -> None:
+    """For `indices.csv`."""
+
+    def is_even(suspect: Suspect) -> np.ndarray:
+        owners = table.attempt("index", Text(), suspect.rows)[0].codes
+        weights, even = suspect.values(Number()), np.zeros(len(owners), dtype=bool)
+        for own in groups(owners):
+            even[own] = np.ptp(weights[own]) == 0
+        return even
+
+    found = (
+        Lookalike("weight", "weight", Number(0), is_even),
+        Lookalike(
+            "defaulted", "defaulted|default(?: date)?|credit event", YES_NO, same_as(YES_NO, "no")
+        ),
+    )
+    _stop(table, "indices", np.arange(len(table)), found)
+
+
+def _stop(table: Table, name: str, rows: Rows, lookalikes: Iterable[Lookalike]) -> None:
+    layout, lookalikes = LAYOUTS[name], list(lookalikes)
+    if columns := unread_columns(table, (*layout.words, *layout.values)):
+        stop_lookalikes(table, rows, columns, lookalikes, count_words(table, columns, lookalikes))
+
+
+def _judge(found: plausible.Graded) -> None:
+    found.judge(found.census())
