@@ -338,3 +338,33 @@ def test_spreads_in_another_unit_fail_their_issuer(market, header, quotes, cause
         market.date, market.rates[market.rates.currency == "USD"], pd.DataFrame(credit)
     )
     assert cause in jc.price(pd.DataFrame([CDS]), wrong).error[0]
+
+
+def test_check_shows_each_reading_and_every_problem(folder, tmp_path):
+    (tmp_path / "book.csv").write_text(
+        "Product,Ticker,L/S,Quantity,Cpn (%),Maturity,desk,Callable\n"
+        "Corp,ACME,L,5MM,2,2045-05-15,a,N\n"
+        "Corp,ACME,Long,5MM,two,2045-05-15,a,Y\n"
+        "Corp,ACMEE,Short,5MM,2,2045-05-15,a,N\n"
+        "Corp,ACME,Short,5MM,2,2015-05-15,a,N\n"
+    )
+    alone = CliRunner().invoke(app, ["check", str(tmp_path / "book.csv")])
+    lines = [" ".join(line.split()) for line in alone.stdout.splitlines()]
+    assert alone.exit_code == 1
+    assert {
+        "L/S side read",
+        "Cpn (%) coupon read in %",
+        "desk passed through",
+        "frequency absent: 2",
+        "id absent: the row's number",
+        "3 of 4 trades have no problem.",
+    } <= set(lines)
+    assert [line.split(":")[0] for line in lines if line.startswith("book.csv")] == [
+        "book.csv, row 3, column Cpn (%)",
+        "book.csv, row 3, column Callable",
+    ]
+    both = CliRunner().invoke(app, ["check", str(tmp_path / "book.csv"), "-m", str(folder)]).stdout
+    assert "row 4, column Ticker: the market has no issuer 'ACMEE'" in both
+    assert "row 5, column Maturity: it is not after the market date" in both
+    sound = CliRunner().invoke(app, ["check", str(EXAMPLES / "trades.csv"), "-m", str(folder)])
+    assert sound.exit_code == 0

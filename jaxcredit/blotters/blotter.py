@@ -46,6 +46,17 @@ _IMPLIED: dict[str, tuple[Cell, str]] = {
 _DISTRESS = 5.0  # a fee or a strike is plausible up to this many times its issuer's spread
 
 
+def terms_read(kind: type[Instrument], table: Table) -> set[str]:
+    """The columns that a type may take from this table."""
+    return declared(kind).keys() - (set() if "float_from" in table.headers else _idle_terms(kind))
+
+
+def _idle_terms(kind: type[Instrument]) -> set[str]:
+    """Until a bond floats, a `spread` or a `fixing` beside it is a level of the user's own."""
+    own = declared(kind)
+    return {"spread", "fixing"} if "float_from" in own and not own["spread"].required else set()
+
+
 class Blotter:
     """Each row's type and issuer, and the checks on its cells. Failures are recorded in `table`.
 
@@ -61,6 +72,10 @@ class Blotter:
         number = np.unique(self.kinds.distinct, return_inverse=True)[1][self.kinds.codes]
         named = ((self.kinds.distinct[self.kinds.codes[x[0]]], x) for x in groups(number))
         self.by_type = [(TYPES[name], rows) for name, rows in named if name]
+        for kind, rows in self.by_type:
+            for name in _idle_terms(kind) & table.headers.keys():
+                fixed = rows[table.filled(name, rows) & ~table.filled("float_from", rows)]
+                table.derive(name, name, fixed, None)
         self._graded = list(self._grade())
 
     def type_is(self, chosen: Callable[[type[Instrument]], bool]) -> np.ndarray:
@@ -74,6 +89,12 @@ class Blotter:
         return sum(
             (each.census() for each in self._graded), count_words(self.table, unread, WORDED)
         )
+
+    def check_issuers(self) -> None:
+        """Only a default-free trade can do without one."""
+        nameless = (self.names.distinct == "")[self.names.codes]
+        nameless &= ~self.type_is(lambda kind: kind._is_default_free)
+        self.table.fail(np.flatnonzero(nameless), "issuer", "a value is needed")
 
     def positions(self) -> tuple[Floats, Floats]:
         """Each trade's sign and notional. A negative notional is a sale."""
@@ -100,8 +121,15 @@ class Blotter:
             table.derive("side", "side" if "side" in table.headers else "notional", rows, "sell")
         return sign, notional
 
-    def terms(self, kind: type[Instrument], rows: Rows, census: Census) -> dict[str, Parsed]:
-        """The terms of rows of one type, each checked alone and against the columns not read."""
+    def terms(self, census: Census) -> list[dict[str, Parsed]]:
+        """The terms of each of `by_type`, checked alone and against the columns not read."""
+        found = [self._terms_of(kind, rows, census) for kind, rows in self.by_type]
+        for each in self._graded:
+            each.judge(census)
+        stop_other_amounts(self.table, unread_columns(self.table, (*COMMON_COLUMNS, *_EVERY_TERM)))
+        return found
+
+    def _terms_of(self, kind: type[Instrument], rows: Rows, census: Census) -> dict[str, Parsed]:
         table, own = self.table, declared(kind)
         self._check_foreign_terms(kind, rows)
         columns = {
@@ -114,12 +142,6 @@ class Blotter:
             stop_lookalikes(table, rows, unread, found, census, can_be_mapped=True)
             stop_features(table, rows, unread, kind)
         return columns
-
-    def check_numbers(self, census: Census) -> None:
-        """Fail the rows with a rate whose unit, or a notional whose meaning, is in doubt."""
-        for each in self._graded:
-            each.judge(census)
-        stop_other_amounts(self.table, unread_columns(self.table, (*COMMON_COLUMNS, *_EVERY_TERM)))
 
     def _check_thousands(self) -> None:
         """A desk that writes a million as MM may write a thousand as M."""

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from jaxcredit.blotters.blotter import COMMON_COLUMNS, Blotter
+from jaxcredit.blotters.blotter import COMMON_COLUMNS, Blotter, terms_read
 from jaxcredit.blotters.layout import SHORTHAND
 from jaxcredit.instruments.terms import Term, declared
 from jaxcredit.tables.cells import Amount, Number, Schedule
@@ -23,7 +23,8 @@ def readings(blotter: Blotter) -> list[Reading]:
     table, terms = blotter.table, dict[str, dict[str, Term]]()
     for kind, _ in blotter.by_type:
         for name, term in declared(kind).items():
-            terms.setdefault(name, {})[kind._type_name] = term
+            if name in terms_read(kind, table):
+                terms.setdefault(name, {})[kind._type_name] = term
     found, seen = [], set()
     for name, (header, unit) in table.headers.items():
         if name == READ_ERROR or header in seen or header not in table.frame:

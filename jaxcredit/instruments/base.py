@@ -20,8 +20,8 @@ from jaxcredit.tables.cells import CALENDAR, Amount, Choice, Moment, Schedule
 SIDE = Choice(
     ("buy", "sell"),
     {
-        **dict.fromkeys(("long", "buyer", "bought", "B"), "buy"),
-        **dict.fromkeys(("short", "seller", "sold", "S"), "sell"),
+        **dict.fromkeys(("long", "buyer", "bought", "purchase", "B", "L"), "buy"),
+        **dict.fromkeys(("short", "seller", "sold", "sale", "S"), "sell"),
         **dict.fromkeys(("buy protection", "protection buyer", "long protection"), "buy"),
         **dict.fromkeys(("sell protection", "protection seller", "short protection"), "sell"),
     },

@@ -63,13 +63,12 @@ class Book:
     ) -> None:
         self.market = market
         self.table = table = trade_table(trades, layout)
-        self._blotter = blotter = Blotter(table, market)
+        self.blotter = blotter = Blotter(table, market)
         self.kinds, self.names = blotter.kinds, blotter.names
         free = blotter.type_is(lambda kind: kind._is_default_free)
         self.whole = whole or Whole.of(blotter, market)
         self.whole.check_columns(table)
-        nameless = (self.names.distinct == "")[self.names.codes] & ~free
-        table.fail(np.flatnonzero(nameless), "issuer", "a value is needed")
+        blotter.check_issuers()
         self.sign, self.notional = blotter.positions()
         self.whole.check_ids(table)
 
@@ -109,19 +108,18 @@ class Book:
             own = self.currencies[self.names.codes]
             other = np.flatnonzero((given != "") & (given != own))
             table.fail(other, "currency", lambda k: f"the issuer's currency is {own[other[k]]}")
-        self._terms = [blotter.terms(*each, self.whole.census) for each in blotter.by_type]
-        blotter.check_numbers(self.whole.census)
+        self._terms = blotter.terms(self.whole.census)
 
     def batches(self, *, pooled: bool = False, rated: bool = False) -> Iterator[Batch]:
         """Every sound trade on one issuer, a pool or a rating. Unsound terms are recorded."""
         asked = ((self.pools.of_trade >= 0) == pooled) & (self.is_rated == rated)
-        for (kind, rows), columns in zip(self._blotter.by_type, self._terms, strict=True):
+        for (kind, rows), columns in zip(self.blotter.by_type, self._terms, strict=True):
             sound = np.flatnonzero((self.table.good & asked)[rows])
             yield from self._of_type(kind, rows, columns, sound)
 
     def _place_rated(self) -> None:
         """Put trades by rating in their currency's default-free family, and find the ratings."""
-        self.is_rated = self._blotter.type_is(lambda kind: kind._names == "rated")
+        self.is_rated = self.blotter.type_is(lambda kind: kind._names == "rated")
         self.rating = np.full(len(self.names.distinct), -1)  # of each distinct issuer
         if (rows := np.flatnonzero(self.is_rated)).size:
             codes, own = np.unique(self.names.codes[rows], return_inverse=True)

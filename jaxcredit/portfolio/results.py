@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from jaxcredit.blotters.blotter import terms_read
 from jaxcredit.dates.days import Floats
 from jaxcredit.instruments.registry import TYPES
-from jaxcredit.instruments.terms import declared
 from jaxcredit.portfolio.book import Book
 from jaxcredit.tables.grouping import Rows
 from jaxcredit.tables.headers import OWN_PREFIX
@@ -96,7 +96,8 @@ def with_carried(columns: dict[Any, Any], table: Table, types: Iterable[str]) ->
     """`columns`, followed by those of the table that are not terms of the `types`."""
     import pandas as pd
 
-    used = {"id", "type", "issuer", READ_ERROR}.union(*(declared(TYPES[name]) for name in types))
+    used = {"id", "type", "issuer", READ_ERROR}
+    used = used.union(*(terms_read(TYPES[name], table) for name in types))
     for name, (header, _) in table.headers.items():
         if name not in used:
             label = table.written(name)
