@@ -5,6 +5,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
+import jaxcredit as jc
 from jaxcredit.errors import InputError
 from jaxcredit.io.trades import fpml, strata
 from jaxcredit.io.vendors.records import Report
@@ -225,3 +226,38 @@ def test_the_published_strata_file(shared):
     assert sound.type.tolist() == ["cds"] * 2 + ["cds_index"] * 4 + ["cap"] * 2
     assert sound.maturity.iloc[0] == "2022-06-20"
     assert "share an Id" in report.notes[0]
+
+
+def test_imported_trades_price_as_they_would_if_written_by_hand():
+    credit = pd.DataFrame({"issuer": ["ACME", "IX"], "tenor": "5Y", "quote": [0.02, 0.04]})
+    market = jc.Market(
+        "2021-04-22",
+        pd.DataFrame([{"currency": "USD", "instrument": "zero", "tenor": "10Y", "quote": 0.03}]),
+        credit.assign(instrument="par_spread"),
+        pd.DataFrame({"issuer": ["ACME", "IX"], "recovery": 0.4}),
+    )
+    by_hand = pd.DataFrame(
+        [
+            ("FUND-7", "ACME", "buy", 3e6, "5Y", 0.01, 0.3),
+            ("DESK-42", "IX", "sell", 8e6, "5Y", 0.05, None),
+            ("S1", "ACME", "sell", 4e6, "2023-12-20", 0.01, None),
+        ],
+        columns=[
+            "id",
+            "issuer",
+            "side",
+            "notional",
+            "maturity",
+            "coupon",
+            "fixed_recovery",
+            "calendar",
+        ],
+    ).assign(type="cds")
+    with pytest.warns(UserWarning, match="leaves out the premium"):
+        files = [jc.read_trades(FILES / "single_name.xml", party="FUND01")]
+    files.append(jc.read_trades(FILES / "index_version_4.xml", party="FUND01"))
+    files.append(jc.read_trades(FILES / "strata.csv")[:1])
+    found = pd.concat([jc.price(trades, market) for trades in files])
+    assert found.error.tolist() == [""] * 3
+    assert found.pv.tolist() == pytest.approx(jc.price(by_hand, market).pv.tolist(), abs=1e-6)
+    assert "125,000.00 paid" in found.comment.iloc[0]
