@@ -242,17 +242,8 @@ def test_imported_trades_price_as_they_would_if_written_by_hand():
             ("DESK-42", "IX", "sell", 8e6, "5Y", 0.05, None),
             ("S1", "ACME", "sell", 4e6, "2023-12-20", 0.01, None),
         ],
-        columns=[
-            "id",
-            "issuer",
-            "side",
-            "notional",
-            "maturity",
-            "coupon",
-            "fixed_recovery",
-            "calendar",
-        ],
-    ).assign(type="cds")
+        columns=["id", "issuer", "side", "notional", "maturity", "coupon", "fixed_recovery"],
+    ).assign(type="cds", calendar=[None, None, "US"])
     with pytest.warns(UserWarning, match="leaves out the premium"):
         files = [jc.read_trades(FILES / "single_name.xml", party="FUND01")]
     files.append(jc.read_trades(FILES / "index_version_4.xml", party="FUND01"))
@@ -261,3 +252,5 @@ def test_imported_trades_price_as_they_would_if_written_by_hand():
     assert found.error.tolist() == [""] * 3
     assert found.pv.tolist() == pytest.approx(jc.price(by_hand, market).pv.tolist(), abs=1e-6)
     assert "125,000.00 paid" in found.comment.iloc[0]
+    other = jc.price(jc.read_trades(FILES / "strata.csv")[4:], market)
+    assert other.error.iloc[0].startswith("strata.csv, row 6: the type Fra is not supported")

@@ -59,6 +59,7 @@ def read(path: Path, report: Report) -> "pd.DataFrame":
     if twice := [key for key, count in Counter(map(squash, table.columns)).items() if count > 1]:
         raise InputError(f"{path.name}: there are two columns called {twice[0]!r}")
     rows: list[Row] = []
+    labels = []
     for label, *values in table.astype(object).where(table.notna(), "").itertuples(name=None):
         line = label + table.attrs[FIRST_ROW]
         given = dict(zip(table.columns, map(_text, values), strict=True))
@@ -69,6 +70,7 @@ def read(path: Path, report: Report) -> "pd.DataFrame":
             rows[-1].problems.append("terms that change on a Variable line are not supported")
             continue
         rows.append(Row(f"{path.name}, row {line}", cells.text("Id") or str(line)))
+        labels.append(label)
         _read_trade(rows[-1], cells)
         rows[-1].cells |= {key: x for key, x in given.items() if key.startswith(OWN_PREFIX)}
     counts = Counter(str(row.cells["id"]) for row in rows)
@@ -78,7 +80,10 @@ def read(path: Path, report: Report) -> "pd.DataFrame":
             f"{path.name}: trades that share an Id are not priced until each has its own: "
             f"{listed(repeated)}"
         )
-    return trades_frame(path.name, rows, report)
+    # With the table's labels, a later message about a trade names its row in the file.
+    trades = trades_frame(path.name, rows, report).set_axis(labels)
+    trades.attrs = dict(table.attrs)
+    return trades
 
 
 def _text(cell: object) -> str:
