@@ -49,7 +49,7 @@ def _bond(data: Node, static: Node, row: Row) -> None:
     if own := list(filter(None, data.all("LegData"))):
         static.skip("LegData")
     calendars = read_calendars(_either(data, static, "Calendar"))
-    if legs := [read_leg(each) for each in own or static.all("LegData")]:
+    if legs := [read_leg(each, is_debt=True) for each in own or static.all("LegData")]:
         set_coupons(legs, calendars, scale, row)
         currency = legs[0].currency
     elif data["FaceAmount"]:

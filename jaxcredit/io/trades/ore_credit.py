@@ -143,8 +143,10 @@ def _option(data: Node, swap: Node, term: Node, row: Row) -> float:
     if (start := max([leg.schedule.accrual[0], *dates])) > expiry + 1:
         swap.refuse(f"it starts on {iso(start)}, and only a swap that starts at expiry is priced")
     if start < expiry:
+        share = (expiry - start) / max(leg.schedule.accrual[-1] - expiry, 1)
         row.notes.append(
-            f"the swap runs from expiry, without the {expiry - start} days of its schedule before"
+            f"the swap runs from expiry; with the {expiry - start} days of its schedule before "
+            f"that, as in ORE, the option would be worth about {share:.0%} more"
         )
     name, today = swap["CreditCurveId"].text, row.market.day
     known = row.market.volatilities

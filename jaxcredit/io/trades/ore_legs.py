@@ -76,8 +76,11 @@ class Leg:
         return self.constant(self.notionals, "notional")
 
 
-def read_leg(node: Node, day_count: str | None = None) -> Leg:
-    """A `LegData`, whose `DayCounter` is needed unless `day_count` gives a default."""
+def read_leg(node: Node, day_count: str | None = None, *, is_debt: bool = False) -> Leg:
+    """A `LegData`, whose `DayCounter` is needed unless `day_count` gives a default.
+
+    Only a leg that `is_debt` repays its notional.
+    """
     is_fixed = node.needed()["LegType"].word({"Fixed": True, "Floating": False})
     if not re.fullmatch("[A-Z]{3}", currency := node["Currency"].needed().text):
         node["Currency"].refuse(f"{currency!r} is not a code such as USD")
@@ -90,7 +93,9 @@ def read_leg(node: Node, day_count: str | None = None) -> Leg:
     node["PaymentLag"].only("0", "0D")
     node.skip("StrictNotionalDates")  # notionals that change within a period are refused
     for tag in ("Initial", "Final", "Amortizing"):
-        node["Notionals"]["Exchanges"][f"Notional{tag}Exchange"].expect(False)
+        exchange = node["Notionals"]["Exchanges"][f"Notional{tag}Exchange"]
+        if exchange.flag(False) and (tag == "Initial" or not is_debt):
+            exchange.refuse("an exchange of notionals cannot be priced")
     notionals = by_period(node["Notionals"], "Notional", starts)
     if notionals[0] <= 0 or notionals.min() < 0:
         node["Notionals"].refuse("a notional must be positive; Payer gives the side")

@@ -12,6 +12,7 @@ from jaxcredit.dates.days import to_day
 T = TypeVar("T")
 _FLAGS = dict.fromkeys(("y", "yes", "true", "1"), True)
 _FLAGS |= dict.fromkeys(("n", "no", "false", "0"), False)
+_TEXT = "#text"  # recorded like an attribute
 _YEAR_FIRST = re.compile(r"(\d{4})([-/.]?)(\d\d)\2(\d\d)")
 _DAY_FIRST = re.compile(r"(\d\d)([-/.])(\d\d)\2(\d{4})")
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
@@ -59,7 +60,9 @@ class Node:
         """Accept these children whole, as having no effect on value."""
         for child in (each.element for tag in tags for each in self.all(tag)):
             for element in [] if child is None else child.iter():
-                self._seen.update([element, *((element, name) for name in element.attrib)])
+                self._seen.update(
+                    [element, *((element, name) for name in (_TEXT, *element.attrib))]
+                )
 
     def attribute(self, name: str) -> "Node":
         """An attribute, to be read like an element."""
@@ -72,6 +75,8 @@ class Node:
         """The paths of the elements and attributes that hold something and were not read."""
         if self.element is None:
             return
+        if (self.element.text or "").strip() and (self.element, _TEXT) not in self._seen:
+            yield self.path or self.element.tag
         for name, value in self.element.attrib.items():
             if value.strip() and "}" not in name and (self.element, name) not in self._seen:
                 yield self._below(f"@{name}")
@@ -85,6 +90,7 @@ class Node:
     @property
     def text(self) -> str:
         """The element's own text."""
+        self._seen.add((self.element, _TEXT))
         return "" if self.element is None else (self.element.text or "").strip()
 
     def number(self, default: float | None = None) -> float:

@@ -7,6 +7,7 @@ import numpy as np
 
 from jaxcredit.dates.days import Days, Floats, to_date
 from jaxcredit.io.trades.ore_nodes import Node, RefusalError
+from jaxcredit.io.trades.ore_schedules import read_schedule
 from jaxcredit.io.vendors.records import Curve, MarketFacts
 
 _SENIOR = ("SR", "SNRFOR")
@@ -126,7 +127,10 @@ class Row:
             else:
                 node[tag].expect(False)
         self.premiums(node)
-        days = sorted(each.day() for each in node["ExerciseDates"].needed().all("ExerciseDate"))
+        if node["ExerciseSchedule"]:
+            days = read_schedule(node["ExerciseSchedule"]).accrual.tolist()
+        else:
+            days = sorted(each.day() for each in node["ExerciseDates"].needed().all("ExerciseDate"))
         if not days or (style == "european" and len(days) > 1):
             node["ExerciseDates"].refuse(f"a {style} option cannot have {len(days)} dates")
         self.set(exercise=style)

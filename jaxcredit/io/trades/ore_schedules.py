@@ -119,8 +119,20 @@ def _from_dates(node: Node) -> Schedule:
     node.skip("EndOfMonth")  # it changes none of the dates
     usual = round(float(np.median(np.diff(days))) / 30.4) if days.size > 1 else 0
     months = node["Tenor"].months() if node["Tenor"] else usual
+    days = _unrolled(days, months, (*calendars, WEEKENDS))
     at_ends = bool(days.size > 2 and np.all(days[1:-1] == month_end(days[1:-1])))
     return Schedule(node, days, accrual, months, calendars, at_ends)
+
+
+def _unrolled(days: Days, months: int, calendars: tuple[str, ...]) -> Days:
+    """The regular dates that roll to the listed ones after the first, if there are any."""
+    for anchor in range(days.size - 1, max(days.size - 13, 0), -1):
+        grid = add_months(days[anchor], months * (np.arange(days.size) - anchor))
+        for roll in (UNADJUSTED, FOLLOWING, MODIFIED):
+            same = rolled(grid, calendars, roll) == days
+            if same[1:].all():
+                return np.append(grid[0] if same[0] else days[0], grid[1:])
+    return days
 
 
 def _from_rules(node: Node) -> Schedule:
