@@ -14,7 +14,7 @@ from jaxcredit.cli.progress import reporting
 from jaxcredit.cli.terminal import Column, show, tell
 from jaxcredit.errors import InputError
 from jaxcredit.io.files import read_market
-from jaxcredit.io.reader import read_table
+from jaxcredit.io.trades.positions import read_positions
 from jaxcredit.io.transitions import read_transitions
 from jaxcredit.io.writer import STANDARD_OUTPUT, check_output, write_table
 from jaxcredit.risk.loss_result import PortfolioLoss
@@ -61,16 +61,15 @@ def loss(
         bool, typer.Option("--default-only", help="Ignore the market's rating curves.")
     ] = False,
     dayfirst: options.DayfirstOption = None,
+    mapping: options.MapOption = None,
+    party: options.PartyOption = None,
 ) -> None:
     """Simulate a portfolio's loss from default and rating migration."""
     if market is None and transitions is None:
         raise InputError("give --transitions FILE, or --market M with a transitions.csv")
-    book = read_table(
-        positions,
-        numeric=("notional", "correlation", "coupon", "frequency"),
-        layout="positions",
-        dayfirst=dayfirst,
-    )
+    book, remarks = read_positions(positions, party, mapping, dayfirst)
+    for line in remarks:
+        tell(line)
     inputs = [
         positions,
         *filter(None, [transitions]),

@@ -22,6 +22,8 @@ _STATES = {
 }
 _UNIT = re.compile(r"\s*[(\[]\s*(%|bps?)\s*[)\]]$", re.IGNORECASE)
 _HORIZON = re.compile(r"(\d+\.?\d*|\.\d+)\s*([ym]?)", re.IGNORECASE)
+_COUNTS = ("one", "two", "three", "four", "five", "six", "seven", "eight", "nine", "ten")
+_HEADING = re.compile(rf"([1-9]\d?|{'|'.join(_COUNTS)})[ -]?(?:years?|yrs?|y)")
 _DASHES = ("-", "--", "\N{EN DASH}", "\N{EM DASH}")
 _COARSEST_ROUNDING = 5e-3
 
@@ -65,7 +67,10 @@ Layout = tuple[np.ndarray, list[str], dict[str, str], float]  # rows, their rati
 def _labelled(table: Table, horizon: float | None) -> Layout:
     """Starting ratings in the first column or the index, and final ones in the header."""
     rows, years = np.arange(len(table)), 1.0 if horizon is None else horizon
-    if "horizon" in table.headers:
+    if (headed := _headed_horizons(table)) is not None:
+        years = _chosen(table, headed[~np.isnan(headed)], horizon)
+        rows = np.flatnonzero(np.isclose(headed, years))
+    elif "horizon" in table.headers:
         horizons = table.parse("horizon", _Years(), required=True).values
         table.raise_first()
         years = _chosen(table, horizons, horizon)
@@ -82,6 +87,21 @@ def _labelled(table: Table, horizon: float | None) -> Layout:
         if columns.setdefault(_state(names[key]), key) != key:
             raise InputError(f"{table.source}: there are two columns for {_state(names[key])}")
     return rows, starts, columns, years
+
+
+def _headed_horizons(table: Table) -> np.ndarray | None:
+    """Each row's horizon, if rows such as `One-year` head the matrices. A heading has none."""
+    is_alone = (table.frame.notna().sum(axis=1) == 1).to_numpy()
+    labels = [_HEADING.fullmatch(str(cell).strip().lower()) for cell in table.frame.iloc[:, 0]]
+    if not (is_alone[0] and labels[0]):
+        return None
+    horizons, years = np.full(len(table), np.nan), np.nan
+    for row, label in enumerate(labels):
+        if label and is_alone[row]:
+            years = _COUNTS.index(label[1]) + 1 if label[1] in _COUNTS else int(label[1])
+        else:
+            horizons[row] = years
+    return horizons if not np.isnan(horizons).all() else None
 
 
 def _stacked(table: Table, horizon: float | None, ratings: Sequence[str] | None) -> Layout:

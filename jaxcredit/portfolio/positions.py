@@ -16,6 +16,7 @@ from jaxcredit.markets.recovery_cells import DEFAULT_RECOVERY, RECOVERY, parse_r
 from jaxcredit.models.ratings.names import not_rated, rating_numbers
 from jaxcredit.tables.cells import RATE, Choice, Frequency, Moment, Number, Text, suggestion
 from jaxcredit.tables.grouping import Rows
+from jaxcredit.tables.headers import OWN_PREFIX
 from jaxcredit.tables.table import Table
 
 ASSET_CORRELATION = Number(0, 1, absurd=1.0001)
@@ -54,7 +55,7 @@ def parse_positions(
     exposure = _exposures(table)
     name, recovery, currency = _described(table, issuer, market, horizon)
     distinct, codes = np.unique(name, return_inverse=True)
-    rating = rating_numbers(distinct, ratings)[codes]
+    rating = _places(distinct.tolist(), ratings)[codes]
     unknown = rows[rating < 0]
     table.fail(unknown, "rating", lambda k: not_rated(name[unknown[k]], ratings))
     loading = _loadings(table, correlation)
@@ -70,10 +71,19 @@ def parse_positions(
     return Positions(issuer, rating, exposure, recovery, loading, losses, code)
 
 
+def _places(names: Sequence[str], ratings: Sequence[str]) -> np.ndarray:
+    """Where each name is among the ratings. A bucket such as CCC/C also goes by its best rating."""
+    exact = rating_numbers(names, ratings)
+    best, buckets = ([each.partition("/")[0] for each in side] for side in (names, ratings))
+    return np.where(exact < 0, rating_numbers(best, buckets), exact)
+
+
 def _check_headers(table: Table, optional: Sequence[str]) -> None:
     """A column under another name must not pass for an absent one, which has a default."""
     for column in optional:
         for header in () if column in table.headers else table.headers:
+            if header.startswith(OWN_PREFIX):
+                continue
             if column in header or "did you mean" in suggestion(header, [column]):
                 raise InputError(f"{table.source}: rename the column {header!r} if it is {column}")
     if "lgd" in table.headers and "recovery" not in table.headers:
@@ -180,7 +190,7 @@ def _revalue(
     if not code and len(market._currencies) > 1:
         raise InputError(f"{table.source}: add a column currency, as the market has several")
     curves = rating_curves(market, code or next(iter(market._currencies)))
-    if (places := rating_numbers(ratings, curves.ratings)).min() < 0:
+    if (places := _places(ratings, curves.ratings)).min() < 0:
         missing = ratings[int(places.argmin())]
         raise InputError(f"the market has no curve for the matrix's rating {missing!r}")
     rows: Rows = np.flatnonzero(table.filled("maturity", np.arange(len(table))))

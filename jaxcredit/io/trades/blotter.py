@@ -1,7 +1,7 @@
 """A table of trades in our layout, or in one that a mapping turns into ours."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -26,13 +26,14 @@ class Blotter:
         dayfirst: bool | None,
         rows: int | None = None,
         layout: Layout | None = None,
+        numeric: Collection[str] = NUMERIC_TERMS,
     ) -> None:
         self._source, self._mapping = source, mapping
         self._layout = layout or (MAPPABLE if mapping else TRADE_FILE)
         self._mapped = mapping.layout(self._layout) if mapping else self._layout
         path = source if isinstance(source, Path) else "trades"
         self._reader = Reader(
-            path, numeric=NUMERIC_TERMS, layout=self._mapped, dayfirst=dayfirst, rows=rows
+            path, numeric=numeric, layout=self._mapped, dayfirst=dayfirst, rows=rows
         )
         self._whole: list[pd.DataFrame] = []  # a table that had to be read for its headers
         self.left_out = Counter[str]()  # in the last pass

@@ -15,7 +15,12 @@ if TYPE_CHECKING:
     import pandas as pd
 
 TOTALS, NOTES = "rows of totals", "lines of notes"
-_TOTAL = re.compile(r"\W*((\w+[ -]){0,2}(sub)?totals?|sum|summe|gesamt)\b.{0,30}", re.IGNORECASE)
+_TOTAL = re.compile(
+    r"\W*((\w+[ -]){0,2}(sub)?totals?|sum|summe|gesamt)"
+    r"(\s+(of|for|in|all|book|portfolio|net|gross|notional|exposure|market|trades|positions|holdings"
+    r"|bonds|cds|long|short|USD|EUR|GBP|JPY|CHF|\d+)\b.{0,30}|\s*[:(].{0,30}|\W*)",
+    re.IGNORECASE,
+)
 _NOTE = re.compile(
     r"[*#©]|[-=_]{3}|(sources?|notes?|disclaimers?|confidential|copyright|end of)\b|\w+:( |$)",
     re.IGNORECASE,
@@ -80,6 +85,8 @@ def _last_kinds(piece: "pd.DataFrame", layout: Layout) -> list[str]:
 
 def _kind(cells: dict[str, Any]) -> str | None:
     if _is_type(cells.get("type")) or (len(cells) > 2 and _is_time(cells.get("maturity"))):
+        return None
+    if "rating" in cells and "issuer" in cells:
         return None
     texts = [text for cell in cells.values() if (text := str(cell).strip())]
     words = [text for text in texts if not number_readings(text)]

@@ -36,7 +36,7 @@ def trade_source(path: Path, name: str, reading: Reading) -> TradeSource | None:
     layout = mapping.layout(MAPPABLE) if mapping else MAPPABLE
     names = {name for name, _ in layout.columns(source.headers)}
     names.update(mapping.constants if mapping else ())
-    is_blotter = "notional" in names and bool(names & {"type", "maturity", "issuer"})
+    is_blotter = "notional" in names and bool(names & {"type", "maturity"})
     return source if source.is_vendors or is_blotter or names >= {"id", "type"} else None
 
 

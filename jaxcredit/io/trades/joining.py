@@ -11,7 +11,7 @@ from jaxcredit.io.trades.rules import NOTE, fail, numbers
 from jaxcredit.io.trades.sources import Found
 from jaxcredit.io.trades.standard import as_text, standardised
 from jaxcredit.io.vendors.records import Report
-from jaxcredit.tables.headers import OWN_PREFIX, split_header
+from jaxcredit.tables.headers import OWN_PREFIX
 from jaxcredit.tables.table import FIRST_ROW, READ_ERROR
 
 if TYPE_CHECKING:
@@ -100,7 +100,7 @@ def _completed(frame: "pd.DataFrame") -> "pd.DataFrame":
         frame["issuer"] = frame["issuer"].mask(is_short_name & bonds.is_treasury(frame), "UST")
     # A bond takes its issuer's recovery, so a table's own is only passed through.
     others = [names[each] for each in ("bid", "ask", "recovery") if each in names]
-    return frame.rename(columns={each: OWN_PREFIX + split_header(each)[0] for each in others})
+    return frame.rename(columns={each: OWN_PREFIX + each for each in others})
 
 
 def _with_ids(frame: "pd.DataFrame") -> "pd.DataFrame":

@@ -8,9 +8,8 @@ import numpy as np
 
 from jaxcredit.blotters.layout import TRADE_COLUMNS, TYPE
 from jaxcredit.blotters.shorthand import trade_table
-from jaxcredit.dates.days import to_date
 from jaxcredit.dates.spellings import parse_date
-from jaxcredit.dates.when import DATE, DAYS, MONTHS, Time, When
+from jaxcredit.dates.when import DATE, Time, When
 from jaxcredit.instruments.registry import TYPES
 from jaxcredit.instruments.terms import declared
 from jaxcredit.io.columns import as_identifiers
@@ -123,7 +122,7 @@ def _spelt(cell: Cell, parsed: Parsed) -> "pd.Series":
         spelt = pd.Series([each or None for each in distinct.tolist()], dtype="str")
     elif isinstance(distinct, When):
         times = map(Time, distinct.kind.tolist(), distinct.amount.tolist())
-        spelt = pd.Series([_time(x) if x.kind == DATE else None for x in times], dtype="str")
+        spelt = pd.Series([tenor_text(x) if x.kind == DATE else None for x in times], dtype="str")
     else:
         return pd.Series(np.nan, index=range(len(parsed.codes)))
     return spelt.take(parsed.codes)
@@ -157,15 +156,9 @@ def _schedules(number: Number, schedules: Schedules) -> "pd.Series":
     kinds, amounts = schedules.when.kind, schedules.when.amount
     spelt.iloc[timed] = [
         ";".join(
-            f"{_time(Time(kinds[row, k], amounts[row, k]))}:{texts[row, k]}"
+            f"{tenor_text(Time(kinds[row, k], amounts[row, k]))}:{texts[row, k]}"
             for k in np.flatnonzero(schedules.used[row])
         )
         for row in timed
     ]
     return spelt.astype("str")
-
-
-def _time(time: Time) -> str:
-    if time.kind == DATE:
-        return str(to_date(int(time.amount)))
-    return tenor_text(time) if time.kind in (DAYS, MONTHS) else f"{time.amount:.15g}"

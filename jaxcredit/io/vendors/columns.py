@@ -12,6 +12,7 @@ from jaxcredit.tables.cells import Number, squash
 from jaxcredit.tables.headers import Layout, tenor_header
 from jaxcredit.tables.layouts import STAND_INS, SYNONYMS
 
+PAR_SPREAD_WORDS = ("parspread", "cdsparspread", "cdsspread", "cds")  # before a header's tenor
 _NO_QUOTE = ("na", "nan", "nd", "null", "#na", "#nana", "")  # squashed
 
 
@@ -86,13 +87,17 @@ class _AnyVendor(Layout):
 
     def columns(self, headers: Iterable[object]) -> list[tuple[str, str]]:
         headers = list(headers)
+        found = super().columns(headers)
+        has_term = [name for name, _ in found].count("tenor") > 1  # beside a date of maturity
         return [
-            (name, unit or self.unit(header))
-            for header, (name, unit) in zip(headers, super().columns(headers), strict=True)
+            ("maturity", "")
+            if has_term and squash(header).startswith("maturity")
+            else (name, unit or self.unit(header))
+            for header, (name, unit) in zip(headers, found, strict=True)
         ]
 
     def holds_values(self, header: object, column: str) -> bool:
-        return column in self.values or _heads_quotes(header)
+        return column in (*self.values, "maturity") or _heads_quotes(header)
 
     def recognised(self, cells: Iterable[object]) -> int:
         cells = list(cells)
@@ -101,9 +106,9 @@ class _AnyVendor(Layout):
 
 def _heads_quotes(header: object) -> bool:
     tenor = tenor_header(header)
-    return bool(tenor and tenor.tenor[-1].isalpha() and tenor.word in ("", "spread")) or (
-        is_date(header)
-    )
+    return bool(
+        tenor and tenor.tenor[-1].isalpha() and tenor.word in ("", "spread", *PAR_SPREAD_WORDS)
+    ) or (is_date(header))
 
 
 ANY_VENDOR = _AnyVendor(
@@ -116,6 +121,7 @@ ANY_VENDOR = _AnyVendor(
         "date": (*STAND_INS["date"], "curve date", "business date"),
         "instrument": STAND_INS["instrument"],
         "tenor": STAND_INS["tenor"],
+        "recovery": ("cds recovery", "cds assumed recovery", "assumed recovery"),
         "tier": ("seniority",),
         "clause": ("restructuring",),
         "rate": ("par rate", "quote", "mid"),

@@ -13,7 +13,19 @@ from jaxcredit.errors import InputError
 from jaxcredit.io.files import market_arguments, market_files
 from jaxcredit.io.folders import check_folder, write_folder
 from jaxcredit.io.reader import FilePath, read_table
-from jaxcredit.io.vendors import isda, markit, matrix, ore, overnight, spreads, treasury
+from jaxcredit.io.vendors import (
+    histories,
+    index_composites,
+    isda,
+    markit,
+    matrix,
+    ore,
+    overnight,
+    rated,
+    spreads,
+    swap_histories,
+    treasury,
+)
 from jaxcredit.io.vendors.choosing import market_day, name_issuers, one_each, sound
 from jaxcredit.io.vendors.draft import Draft
 from jaxcredit.io.vendors.options import (
@@ -28,6 +40,7 @@ from jaxcredit.io.vendors.options import (
 from jaxcredit.io.vendors.records import Curve, Report, listed
 from jaxcredit.io.vendors.source import Source
 from jaxcredit.io.vendors.swaptions import SWAPTIONS_FILE, Swaptions, struck
+from jaxcredit.io.vendors.tables import with_tables
 from jaxcredit.markets.market import Market
 
 if TYPE_CHECKING:
@@ -49,7 +62,21 @@ class Layout(Protocol):
         """The curves of one date."""
 
 
-LAYOUTS: tuple[Layout, ...] = (ore, markit, isda, treasury, overnight, spreads, matrix)
+LAYOUTS: tuple[Layout, ...] = (
+    ore,
+    markit,
+    isda,
+    treasury,
+    overnight,
+    spreads,
+    matrix,
+    histories,
+    index_composites,
+    swap_histories,
+    rated,
+)
+_SUPPORTED = (index_composites, swap_histories)  # layouts that another file may complete
+_NO_QUOTES = "it only describes instruments; import it together with the file of their quotes"
 
 
 class _Imported(Market):
@@ -116,7 +143,11 @@ def run_import(
         check_folder(out, [SWAPTIONS_FILE], paths)
     arguments, folder = existing_market(out, options.dayfirst), f"the folder {out}"
     dated = {folder: {to_day(arguments["date"])}} if arguments else {}
-    day, curves = _read(paths, dated, options, report)
+    is_clear = len({path.name for path in paths}) == len(paths)
+    sources = [
+        Source(path, path.name if is_clear else str(path), options, report) for path in paths
+    ]
+    day, curves = _read(sources, dated, options, report)
 
     draft = Draft(arguments, folder)
     rates = one_each(curves["rates"], draft.rates, options.prefer, report)
@@ -132,7 +163,7 @@ def run_import(
         report.notes.append(
             f"No recovery is given for {listed(bare)}; it is 40% unless issuers.csv has one"
         )
-    arguments = draft.add(rates, credit)
+    arguments = with_tables(draft.add(rates, credit), sources)
     arguments["date"] = to_date(day)
     market: Market = _Imported(**arguments)
 
@@ -166,21 +197,25 @@ def existing_market(out: Path | None, dayfirst: bool | None) -> dict[str, Any]:
 
 
 def _read(
-    paths: list[Path], dated: dict[str, set[int]], options: Options, report: Report
+    sources: list[Source], dated: dict[str, set[int]], options: Options, report: Report
 ) -> tuple[int, dict[str, list[Curve]]]:
     """The market's date, and in the files' order the sound curves of each kind, and the unsound."""
-    is_clear = len({path.name for path in paths}) == len(paths)
-    sources = [
-        Source(path, path.name if is_clear else str(path), options, report) for path in paths
-    ]
-    layouts = [(source, _layout(source)) for source in sources]
+    layouts = [(source, layout) for source in sources if (layout := _layout(source))]
+    others = [source for source in sources if all(source is not each for each, _ in layouts)]
+    if not layouts:
+        raise InputError(f"{others[0].name}: {_NO_QUOTES}")
     day = market_day(options.day, dated | {each.name: kind.days(each) for each, kind in layouts})
     report.market.day = day
     curves = defaultdict[str, list[Curve]](list)
     for source, layout in layouts:
+        source.others = others
         given = layout.read(source, day)
         found = sound(source, given)
         curves["unsound"] += [each for each in given if each.error or not each.quotes]
+        for name, table in source.tables.items():
+            report.read.append(f"{source.name}: {len(table):,} rows of {name}.csv")
+        if source.tables and not given:
+            continue
         if not found:
             cause = report.failures[-1] if report.failures else "".join(report.remarks()[-1:])
             raise InputError(f"{source.name}: it has no quotes that can be used. {cause}".strip())
@@ -191,13 +226,18 @@ def _read(
         )
         for each in found:
             curves[each.kind].append(each)
+    report.read += [f"{each.name}: details of what is quoted" for each in others if each.is_used]
+    report.notes += [f"{each.name}: {_NO_QUOTES}" for each in others if not each.is_used]
     check_used(options, report)
     return day, curves
 
 
-def _layout(source: Source) -> Layout:
+def _layout(source: Source) -> Layout | None:
+    """The layout, or none for a file that only describes what another quotes."""
     if layout := next((each for each in LAYOUTS if each.recognises(source)), None):
         return layout
+    if any(each.supports(source) for each in _SUPPORTED):
+        return None
     raise InputError(
         f"{source.name}: its columns ({listed(list(source.headers.values()))}) are not those of a "
         f"layout that can be imported: {'; '.join(each.NAME for each in LAYOUTS)}. "

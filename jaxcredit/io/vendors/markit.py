@@ -4,6 +4,7 @@ from jaxcredit.errors import InputError
 from jaxcredit.io.vendors import spreads
 from jaxcredit.io.vendors.records import Curve
 from jaxcredit.io.vendors.source import Source
+from jaxcredit.io.vendors.units import spread_unit
 
 NAME = "Markit composite curves"
 _SPREAD = "spread"
@@ -22,7 +23,8 @@ def recognises(source: Source) -> bool:
 def read(source: Source, day: int) -> list[Curve]:
     """A curve for each row. A spreadsheet turns the layout's percentages into decimals."""
     rows, tenors = source.rows_of(day), source.tenors(_SPREAD)
-    curves = spreads.credit_curves(source, rows, tenors, NAME)
+    unit = source.options.unit and spread_unit(source, tenors, rows, NAME)
+    curves = spreads.credit_curves(source, rows, tenors, unit)
     if source.has_bare_numbers(list(tenors), rows) and not source.options.unit:
         values = sorted(quote.value for curve in curves for quote in curve.quotes)
         if not values or values[len(values) // 2] > _MOST_TYPICAL:

@@ -11,7 +11,7 @@ from jaxcredit.io.vendors.source import Source
 from jaxcredit.tables.cells import RATE
 
 NAME = "OIS rates by Bloomberg ticker"
-_CURRENCIES = {
+CURRENCIES = {
     "USSO": "USD",
     "USOSFR": "USD",
     "EUSWE": "EUR",
@@ -22,8 +22,8 @@ _CURRENCIES = {
     "ADSO": "AUD",
     "CDSO": "CAD",
 }
-_TICKER = re.compile(
-    rf"({'|'.join(_CURRENCIES)})(?:(N)|([1-3])Z|(?=\w)(\d{{0,2}})([A-L]?))(?:\s+(?:\w+\s+)?CURNCY)?"
+TICKER = re.compile(
+    rf"({'|'.join(CURRENCIES)})(?:(N)|([1-3])Z|(?=\w)(\d{{0,2}})([A-L]?))(?:\s+(?:\w+\s+)?CURNCY)?"
 )
 _FUTURE = re.compile(r"[A-Z]{2,3}[FGHJKMNQUVXZ]\d\d?(\s+COMDTY)?")
 
@@ -42,10 +42,10 @@ def read(source: Source, day: int) -> list[Curve]:
     """A curve for each family of tickers. Futures need a convexity adjustment, so are not used."""
     tickers = [text.upper() for text in source.texts(_ticker_column(source), source.rows)]
     for ticker in tickers:
-        if not _TICKER.fullmatch(ticker):
+        if not TICKER.fullmatch(ticker):
             kind = "rows of futures" if _FUTURE.fullmatch(ticker) else f"row of {ticker!r}"
             source.left_out[kind] += 1
-    swaps = {row: found for row, text in enumerate(tickers) if (found := _TICKER.fullmatch(text))}
+    swaps = {row: found for row, text in enumerate(tickers) if (found := TICKER.fullmatch(text))}
     columns = [name for name, each in _dates(source).items() if each == day]
     source.left_out["columns of other dates"] += len(_dates(source)) - len(columns)
     source.reads_only({_ticker_column(source), *_dates(source)})
@@ -54,9 +54,9 @@ def read(source: Source, day: int) -> list[Curve]:
     for column in columns:
         rates = source.table.parse(column, Quoted(RATE, "%"), source.rows[list(swaps)]).values
         for (row, swap), rate in zip(swaps.items(), rates.tolist(), strict=True):
-            quotes = [] if math.isnan(rate) else [Quote("ois", _tenor(swap), rate)]
+            quotes = [] if math.isnan(rate) else [Quote("ois", ticker_tenor(swap), rate)]
             source.left_out["rows with no quote"] += not quotes and bool(source.table.good[row])
-            currency = _CURRENCIES[swap[1]]
+            currency = CURRENCIES[swap[1]]
             new = Curve("rates", currency, source.name, currency, label=swap[1])
             source.add(curves.setdefault((column, swap[1]), new), row, quotes)
     return list(curves.values())
@@ -72,12 +72,12 @@ def _dates(source: Source) -> dict[str, int]:
 
 def _ticker_column(source: Source) -> str:
     for name in [name for name, header in source.headers.items() if not is_date(header)]:
-        if any(_TICKER.fullmatch(text.upper()) for text in source.texts(name, source.rows)):
+        if any(TICKER.fullmatch(text.upper()) for text in source.texts(name, source.rows)):
             return name
     return ""
 
 
-def _tenor(ticker: re.Match[str]) -> Time:
+def ticker_tenor(ticker: re.Match[str]) -> Time:
     """N is a night, 2Z two weeks, a number years, and a letter from A to L that many months."""
     _, night, weeks, years, letter = ticker.groups()
     if night or weeks:

@@ -5,7 +5,8 @@ from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
-from jaxcredit.dates.when import DAYS, MONTHS, Time
+from jaxcredit.dates.days import to_date
+from jaxcredit.dates.when import DATE, DAYS, MONTHS, YEARS, Time
 
 _LISTED = 6
 
@@ -87,7 +88,9 @@ def listed(words: list[str]) -> str:
 
 
 def tenor_text(tenor: Time) -> str:
-    """A number of months or days as `parse_time` reads it."""
+    """A time as `parse_time` reads it."""
+    if tenor.kind not in (DAYS, MONTHS):
+        return str(to_date(int(tenor.amount))) if tenor.kind == DATE else f"{tenor.amount:.15g}"
     count = int(tenor.amount)
     size, large, small = {MONTHS: (12, "Y", "M"), DAYS: (7, "W", "D")}[tenor.kind]
     return f"{count // size}{large}" if count and not count % size else f"{count}{small}"
@@ -95,4 +98,4 @@ def tenor_text(tenor: Time) -> str:
 
 def length(tenor: Time) -> float:
     """Roughly the days in a tenor, to sort by."""
-    return tenor.amount * (30.4 if tenor.kind == MONTHS else 1)
+    return tenor.amount * {MONTHS: 30.4, YEARS: 365}.get(tenor.kind, 1)

@@ -4,6 +4,7 @@ import re
 from collections.abc import Collection, Iterable
 from functools import cached_property
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -14,10 +15,13 @@ from jaxcredit.io.reader import read_table, reading
 from jaxcredit.io.vendors.columns import ANY_VENDOR, headed_tenor, parse_day
 from jaxcredit.io.vendors.options import Options
 from jaxcredit.io.vendors.records import Curve, Quote, Report, listed
-from jaxcredit.tables.cells import Cell, Text
+from jaxcredit.tables.cells import Cell, Text, squash
 from jaxcredit.tables.grouping import Rows
 from jaxcredit.tables.headers import Layout
 from jaxcredit.tables.table import FIRST_ROW, READ_ERROR, SOURCE, Table
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 class _Headless(Layout):
@@ -38,6 +42,9 @@ class Source:
         self.path, self.name, self.options, self.report = path, name, options, report
         self.left_out = report.left_out[name]
         self.dayfirst = options.dayfirst  # which a layout may settle
+        self.others: list[Source] = []  # the files of the import that only support another
+        self.is_used = False  # whether such a file has done so
+        self.tables: dict[str, pd.DataFrame] = {}  # of the market, that are not curves
 
     @cached_property
     def lines(self) -> dict[int, str]:
@@ -76,6 +83,12 @@ class Source:
         """Each column's header as it was written."""
         written = self.table.headers.items()
         return {name: str(header) for name, (header, _) in written if name != READ_ERROR}
+
+    def column(self, *spellings: str) -> str:
+        """The column under the first of these headers that the file has, if it has any."""
+        found = {squash(header): name for name, header in self.headers.items()}
+        found = {squash(name): name for name in self.headers} | found
+        return next((found[key] for key in map(squash, spellings) if key in found), "")
 
     def tenors(self, word: str = "") -> dict[str, Time]:
         """The columns headed by a tenor, alone or with this word."""
