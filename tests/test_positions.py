@@ -173,6 +173,27 @@ def test_a_blotter_prices_alike_imported_streamed_and_written_by_hand():
         assert prices.tolist() == pytest.approx([*by_hand, math.nan], rel=1e-13, nan_ok=True)
 
 
+def test_a_blotters_shorthand_is_spelt_out_and_its_slips_are_kept():
+    Path("t.csv").write_text(
+        "Product,Ticker,Notional,Effective Date,Tenor,Cpn,Call Date,Call Price\n"
+        "CDS,ACME,(10MM),06/20/2022,5Y,100bp,,\n"
+        "Corp,ACME,250k,,2045-05-15,5 1/4,05/15/2026,100\n"
+        "Corp,ACME,250k,,2045-05-15,0.875,,\n"
+    )
+    trades, _ = imported("t.csv", code=1)
+    columns = ["side", "notional", "maturity", "coupon", "calls", "Effective Date"]
+    assert trades[columns].to_numpy().tolist() == [
+        ["sell", "10000000", "2027-06-20", "0.01", "", "2022-06-20"],
+        ["", "250000", "2045-05-15", "0.0525", "2026-05-15:100", ""],
+        ["", "250000", "2045-05-15", "0.875", "", ""],
+    ]
+    assert (trades["read_error"] != "").tolist() == [False, False, True]
+    market = flat_market("2025-06-16", ["ACME"])
+    ours, theirs = (jc.price(jc.read_trades(x), market)["pv"] for x in ("book/trades.csv", "t.csv"))
+    assert ours.tolist() == pytest.approx(theirs.tolist(), rel=1e-13, nan_ok=True)
+    assert ours.count() == 2
+
+
 def test_a_frame_can_be_mapped():
     frame = pd.DataFrame({"id": ["a"], "Q": [5], "Ends": ["01/02/2030"]}, index=["x"])
     mapping = {"columns": {"notional": "Q", "maturity": "Ends"}, "constants": {"type": "cds"}}
@@ -315,7 +336,7 @@ def test_the_loss_of_a_creditmetrics_portfolio():
     ],
 )
 def test_real_files_of_trades(shared, names, count, failed):
-    paths = [shared / "positions" / name for name in names.split()]
+    paths = [shared(f"positions/{name}") for name in names.split()]
     trades, _ = imported(*paths, code=min(failed, 1))
     assert (len(trades), (trades["read_error"] != "").sum()) == (count, failed)
 
@@ -329,17 +350,16 @@ def test_real_files_of_trades(shared, names, count, failed):
     ],
 )
 def test_real_files_of_quotes(shared, name, date, issuer, spread):
-    credit = jc.import_market(shared / "positions" / name, date=date).credit
+    credit = jc.import_market(shared(f"positions/{name}"), date=date).credit
     quotes = credit[(credit["issuer"] == issuer) & credit["tenor"].isin(["5Y", "2019-06-20"])]
     assert quotes["quote"].tolist() == [spread]
 
 
 def test_ishares_market_values_follow_from_par_price_and_accrued(shared):
-    trades = jc.read_trades(shared / "positions" / "ishares_hyg_2017-12-13.csv")
+    trades = jc.read_trades(shared("positions/ishares_hyg_2017-12-13.csv"))
     prices = jc.price(trades, flat_market("2017-12-13", trades["issuer"].unique()))
     theirs = trades["input_Market Value"].str.replace(",", "").astype(float).to_numpy()
     face, accrued = trades["notional"].to_numpy(), prices["accrued"].to_numpy()
     gaps = trades["market_price"].to_numpy() + 100 * (accrued - theirs) / face
     assert len(gaps) == 1029
-    print((abs(gaps) <= 0.02).mean())
     assert (abs(gaps) <= 0.02).mean() >= 0.8

@@ -26,7 +26,7 @@ from jaxcredit.tables.mapping import ColumnMapping
 if TYPE_CHECKING:
     from importlib.resources.abc import Traversable
 
-FLAT = MAPPABLE.including(["description"], ["date", "settlement_days", "first_coupon"])
+FLAT = MAPPABLE.including(["description"], ["date"])
 _NEEDED = {"type", "notional", "maturity"}
 
 
@@ -64,7 +64,8 @@ class FlatLayout(NamedTuple):
 def flat_layout(headers: Sequence[str], own: ColumnMapping | None) -> FlatLayout | None:
     """The vendor's layout with these headers, unless the table is a whole book in ours."""
     read = {name for name, _ in (own.layout(MAPPABLE) if own else MAPPABLE).columns(headers)}
-    if read.union(own.constants if own else ()) >= _NEEDED:
+    is_plain = own or "id" in read or {"type", "notional"} <= set(map(header_key, headers))
+    if is_plain and read.union(own.constants if own else ()) >= _NEEDED:
         return None
     keys = {header_key(each) for each in (*headers, *read) if not each.startswith(OWN_PREFIX)}
     for layout in _layouts():

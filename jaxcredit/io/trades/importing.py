@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING
 from jaxcredit.blotters.layout import TRADE_COLUMNS
 from jaxcredit.errors import InputError
 from jaxcredit.io.reader import read_table
-from jaxcredit.io.trades.blotter import Blotter
 from jaxcredit.io.trades.bonds import Named
 from jaxcredit.io.trades.joining import NUMBERED, add_references, joined
+from jaxcredit.io.trades.mapped import MappedTable
 from jaxcredit.io.trades.mappings import MAPPABLE, TRADE_FILE
 from jaxcredit.io.trades.sources import Reading, TradeSource, read_sources
 from jaxcredit.io.trades.standard import as_text, in_order, standardised
@@ -80,7 +80,7 @@ def _existing(path: Path, options: Options) -> "pd.DataFrame | None":
     ours, read = {*TRADE_FILE.words, *TRADE_FILE.values}, MAPPABLE.columns(frame.columns)
     is_ours = (x == name or name not in ours for x, (name, _) in zip(frame, read, strict=True))
     if "id" not in frame or not all(is_ours):
-        (frame,) = Blotter(path, None, options.dayfirst)
+        (frame,) = MappedTable(path, None, options.dayfirst)
         frame = standardised(frame)
     return _stacked([frame])
 

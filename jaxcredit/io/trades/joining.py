@@ -7,7 +7,7 @@ import numpy as np
 from jaxcredit.io.trades import bonds
 from jaxcredit.io.trades.bonds import Named
 from jaxcredit.io.trades.mappings import KEYS, MAPPABLE
-from jaxcredit.io.trades.rules import NOTE, fail, numbers
+from jaxcredit.io.trades.rules import NOTE, fail
 from jaxcredit.io.trades.sources import Found
 from jaxcredit.io.trades.standard import as_text, standardised
 from jaxcredit.io.vendors.records import Report
@@ -81,17 +81,15 @@ def _with_terms(held: "pd.DataFrame", terms: Named, places: np.ndarray) -> "pd.D
 
 
 def _completed(frame: "pd.DataFrame") -> "pd.DataFrame":
-    """A vendor's table with a side for each sign, one price, and Treasuries apart from AT&T."""
+    """A vendor's table with one price for each bond, and Treasuries apart from AT&T."""
+    import pandas as pd
+
     frame, names = frame.copy(deep=False), _names(frame)
-    amounts = numbers(frame[names["notional"]])
-    if (is_short := amounts < 0).any() and "side" not in names:
-        frame["side"] = np.where(is_short, "sell", "buy")
-        frame[names["notional"]] = as_text(frame[names["notional"]]).str.removeprefix("-")
     if frame.columns.isin(["bid", "ask", "market_price"]).any():
         prices, errors = bonds.middle_prices(frame.drop(columns=READ_ERROR, errors="ignore"))
         frame["market_price"] = prices
         if errors:
-            causes = as_text(amounts * np.nan)
+            causes = pd.Series(index=frame.index, dtype="str")
             causes.iloc[list(errors)] = [
                 error.partition(", column ")[2] for error in errors.values()
             ]

@@ -16,9 +16,7 @@ from jaxcredit.tables.mapping import ColumnMapping
 GivenMapping = Mapping[str, Any] | FilePath | None
 KEYS = ("isin", "figi", "cusip")  # by which tables about the same bond are joined
 TRADE_FILE = dataclasses.replace(QUOTES, name="trades")  # a file may hold a calibration's quotes
-MAPPABLE = TRADE_FILE.including(
-    KEYS, ["market_price", "call_date", "call_price", "trade_date", "effective_date"]
-)
+MAPPABLE = TRADE_FILE.including(KEYS, ["market_price", "trade_date"])
 
 
 def read_mapping(given: GivenMapping, layout: Layout = MAPPABLE) -> ColumnMapping | None:

@@ -3,8 +3,8 @@
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from jaxcredit.io.trades.blotter import Blotter
 from jaxcredit.io.trades.flat import flat_layout
+from jaxcredit.io.trades.mapped import MappedTable
 from jaxcredit.io.trades.mappings import read_mapping
 from jaxcredit.io.trades.reading import TradeFile
 from jaxcredit.io.vendors.records import Report
@@ -25,7 +25,7 @@ def read_positions(
     """The positions, and what was left out or assumed."""
     layout = layout_of("positions")
     own = read_mapping(mapping, layout)
-    blotter = Blotter(path, own, dayfirst, layout=layout, numeric=_NUMERIC)
+    blotter = MappedTable(path, own, dayfirst, layout=layout, numeric=_NUMERIC)
     flat = None if own or is_xml(path) else flat_layout(blotter.headers(), None)
     if is_xml(path) or (flat and flat.role == "trades"):
         file = TradeFile(path, party=party, dayfirst=dayfirst)

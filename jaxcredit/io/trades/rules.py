@@ -70,7 +70,7 @@ def note(frame: "pd.DataFrame", rows: "pd.Series", text: str) -> None:
         frame[NOTE] = notes.mask(rows, (notes + "; ").fillna("") + text)
 
 
-def numbers(cells: "pd.Series") -> "pd.Series":
+def _numbers(cells: "pd.Series") -> "pd.Series":
     """A column as floats, which are NaN where a cell is no plain number."""
     if cells.dtype.kind in "iuf":
         return cells.astype(float)
@@ -97,7 +97,7 @@ def _header(frame: "pd.DataFrame", wanted: str | Sequence[str]) -> str | None:
 def _picked(frame: "pd.DataFrame", cells: "pd.Series", rule: Mapping[str, Any]) -> "pd.Series":
     if "below" in rule:
         other = _header(frame, rule["below"])
-        return numbers(cells) < (numbers(frame[other]) if other else float("nan"))
+        return _numbers(cells) < (_numbers(frame[other]) if other else float("nan"))
     if "unless" in rule:
         return cells.notna() & ~cells.str.contains(rule["unless"], case=False)
     return cells.fillna("").str.contains(rule["matches"], case=False)

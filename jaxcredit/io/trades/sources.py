@@ -7,9 +7,9 @@ from xml.etree.ElementTree import Element
 
 from jaxcredit.errors import InputError
 from jaxcredit.io.trades import fpml, ore, strata
-from jaxcredit.io.trades.blotter import Blotter
 from jaxcredit.io.trades.bonds import Named
 from jaxcredit.io.trades.flat import FLAT, FlatLayout, flat_layout
+from jaxcredit.io.trades.mapped import MappedTable
 from jaxcredit.io.trades.rules import with_rules
 from jaxcredit.io.vendors.records import Report
 from jaxcredit.io.xml import is_xml, read_xml
@@ -49,7 +49,7 @@ class TradeSource:
         self, given: "Path | pd.DataFrame", name: str, reading: Reading, rows: int | None = None
     ) -> None:
         self.given, self.name, self._reading = given, name, reading
-        self.blotter = Blotter(given, reading.mapping, reading.dayfirst, rows)
+        self.blotter = MappedTable(given, reading.mapping, reading.dayfirst, rows)
         is_file = isinstance(given, Path)
         self.root = read_xml(given) if is_file and is_xml(given) else None
         self.headers = self.blotter.headers() if self.root is None else []
@@ -67,14 +67,14 @@ class TradeSource:
         if own is not None:
             own.check_headers(self.headers, self.name)
         dayfirst = layout.dayfirst if dayfirst is None else dayfirst
-        blotter = Blotter(self.given, layout.under(own), dayfirst, layout=FLAT)
+        blotter = MappedTable(self.given, layout.under(own), dayfirst, layout=FLAT)
         return with_rules(self._whole(blotter, report), layout.rules, self.name, report)
 
     def own_table(self, report: Report) -> "pd.DataFrame":
         """The table, if it is in our layout or mapped to it."""
         return self._whole(self.blotter, report)
 
-    def _whole(self, blotter: Blotter, report: Report) -> "pd.DataFrame":
+    def _whole(self, blotter: MappedTable, report: Report) -> "pd.DataFrame":
         (frame,) = blotter
         frame.attrs[SOURCE] = self.name
         report.left_out[self.name].update(blotter.left_out)

@@ -1,29 +1,33 @@
 """A table of trades in our own spelling: our headers and words, ISO dates and decimals."""
 
+import re
 from collections import defaultdict
 from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from jaxcredit.blotters.blotter import Blotter
 from jaxcredit.blotters.layout import TRADE_COLUMNS, TYPE
 from jaxcredit.blotters.shorthand import trade_table
 from jaxcredit.dates.spellings import parse_date
 from jaxcredit.dates.when import DATE, Time, When
+from jaxcredit.instruments.base import POSITION
 from jaxcredit.instruments.registry import TYPES
 from jaxcredit.instruments.terms import declared
 from jaxcredit.io.columns import as_identifiers
 from jaxcredit.io.vendors.records import tenor_text
 from jaxcredit.tables.cells import Cell, Choice, Frequency, Number, Schedule, Schedules, Text
 from jaxcredit.tables.grouping import Rows
-from jaxcredit.tables.headers import header_key
+from jaxcredit.tables.headers import OWN_PREFIX, header_key
 from jaxcredit.tables.table import READ_ERROR, Parsed, Table
 
 if TYPE_CHECKING:
     import pandas as pd
 
 # These keep their headers, since a blotter's date of trade is not the start of its accrual.
-_DEALT = ("effectivedate", "tradedate")
+_DEALT = r"effective(date)?|tradedate"
+_LARGE_RATES = -0.05, 0.25  # from which a bare rate or spread is taken for a slip of the unit
 _Part = tuple[Rows, "pd.Series"]  # some rows of a column, empty where the source's cell stays
 
 
@@ -36,30 +40,47 @@ def standardised(frame: "pd.DataFrame") -> "pd.DataFrame":
     import pandas as pd
 
     table = trade_table(frame)
-    types = table.parse("type", TYPE, required=True)
-    parts = defaultdict[str, list[_Part]](list)
-    parts["type"].append((np.arange(len(table)), _spelt(TYPE, types)))
-    for name in sorted(set(types.distinct.tolist()) - {""}):
-        rows = np.flatnonzero((types.distinct == name)[types.codes])
-        for column, term in declared(TYPES[name]).items():
-            if column in table.headers or term.required:
-                parsed = table.parse(column, term.cell, rows, required=term.required)
-                parts[column].append((rows, _spelt(term.cell, parsed)))
+    given = {name: table.cells(name).reset_index(drop=True) for name in table.headers}
+    units = {name: unit for name, (_, unit) in table.headers.items()}
+    parts = _spelt_terms(table)
+    blotter = Blotter(table, None)
+    sign, notional = blotter.positions()
+    blotter.terms(blotter.census())
+    parts["notional"] = [(np.arange(len(table)), pd.Series(notional))]
+    if "side" in table.headers:
+        sides = given.setdefault("side", pd.Series(index=range(len(table)), dtype="str"))
+        rows = np.flatnonzero((table.good & sides.notna()) | (sign < 0))
+        parts["side"] = [(rows, pd.Series(["buy", "sell"]).take((sign[rows] < 0).astype(int)))]
     columns = {}
-    for column, (header, _) in table.headers.items():
-        cells = table.cells(column).reset_index(drop=True)
-        if header_key(header) in _DEALT:
-            columns[header] = cells.map({each: _day(each) for each in cells.dropna().unique()})
+    for column, cells in given.items():
+        header = table.headers[column][0]
+        if re.fullmatch(_DEALT, header_key(table.written(column))):
+            days = cells.map({each: _day(each) for each in cells.dropna().unique()})
+            columns[table.written(column)] = days
         elif column in parts:
-            columns[column] = _merged(table, column, parts[column])
+            columns[column] = _merged(cells, units.get(column, ""), parts[column], table.good)
         elif column in ("id", "issuer", "currency"):
             columns[column] = as_identifiers(cells)
-        elif column != READ_ERROR:
-            columns[header] = cells
+        elif column != READ_ERROR:  # the maturities have been counted from `tenor_from` already
+            columns[OWN_PREFIX + header if column == "tenor_from" else header] = cells
     columns[READ_ERROR] = pd.Series(table.errors, dtype="str").reindex(range(len(table)))
     result = in_order(pd.DataFrame(columns, copy=False))
     result.index, result.attrs = table.frame.index, dict(frame.attrs)
     return result
+
+
+def _spelt_terms(table: Table) -> dict[str, list[_Part]]:
+    """For each column that is a term, the rows of each type that has it."""
+    types = table.attempt("type", TYPE)[0]
+    parts = defaultdict[str, list[_Part]](list)
+    parts["type"].append((np.arange(len(table)), _spelt("type", TYPE, types)))
+    for name in sorted(set(types.distinct.tolist()) - {""}):
+        rows = np.flatnonzero((types.distinct == name)[types.codes])
+        for column, (cell, _, _) in declared(TYPES[name]).items():
+            if column in table.headers and column not in POSITION:
+                parsed = table.attempt(column, cell, rows)[0]
+                parts[column].append((rows, _spelt(column, cell, parsed)))
+    return parts
 
 
 def in_order(trades: "pd.DataFrame") -> "pd.DataFrame":
@@ -92,32 +113,37 @@ def _day(cell: Any) -> str:
     return _cell_text(cell)
 
 
-def _merged(table: Table, column: str, parts: list[_Part]) -> "pd.Series":
+def _merged(given: "pd.Series", unit: str, parts: list[_Part], good: np.ndarray) -> "pd.Series":
     """The parts of a column, and elsewhere the source's cells with the unit of their header."""
     import pandas as pd
 
-    given = table.cells(column).reset_index(drop=True)
     found = [cells.set_axis(rows) for rows, cells in parts]
     if any(each.dtype.kind != "f" for each in found):
         found = list(map(as_text, found))
     merged = pd.concat(found).reindex(given.index)
+    if merged.dtype == "str" and not good.all():  # a rate that was refused gains no unit
+        merged = merged.mask(~good & merged.str.contains("%", regex=False))
     if not (stays := merged.isna() & given.notna()).any():
         return merged
     kept = as_text(given[stays])
-    if unit := table.headers[column][1].removesuffix("decimal"):
+    if unit := unit.removesuffix("decimal"):
         kept = kept.str.replace(r"([\d.])\s*(;|$)", rf"\1{unit}\2", regex=True)
     return as_text(merged).mask(stays, kept)
 
 
-def _spelt(cell: Cell, parsed: Parsed) -> "pd.Series":
+def _spelt(column: str, cell: Cell, parsed: Parsed) -> "pd.Series":
     """Each row's value as a number or text that means the same under a bare header."""
     import pandas as pd
 
     distinct = parsed.distinct
-    if isinstance(cell, Schedule) and isinstance(distinct, Schedules):
-        spelt = _schedules(cell.number, distinct)
-    elif isinstance(cell, Number | Frequency):
-        spelt = _numbers(cell, distinct)
+    number = cell.number if isinstance(cell, Schedule) else cell
+    if isinstance(number, Number) and number.absurd in (1, 5) and column != "volatility":
+        least, most = _LARGE_RATES
+        number = Number(np.nextafter(least, 0), absurd=most)
+    if isinstance(number, Number) and isinstance(distinct, Schedules):
+        spelt = _schedules(number, distinct)
+    elif isinstance(number, Number | Frequency):
+        spelt = _numbers(number, distinct)
     elif isinstance(cell, Choice | Text):
         spelt = pd.Series([each or None for each in distinct.tolist()], dtype="str")
     elif isinstance(distinct, When):

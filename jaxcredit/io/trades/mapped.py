@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
-class Blotter:
+class MappedTable:
     """The mapped rows of a file or DataFrame without its footer, at most `rows` at a time."""
 
     def __init__(
