@@ -216,6 +216,13 @@ def test_entities_are_refused(entity):
         jc.read_trades("own.xml")
 
 
+@pytest.mark.parametrize("encoding", ["Shift_JIS", "GBK", "UTF-16"])
+def test_a_declared_encoding(encoding):
+    text = Path("portfolio.xml").read_text().replace("UTF-8", encoding)
+    Path("own.xml").write_bytes(text.replace("DEALER", "大和").encode(encoding))
+    assert set(jc.read_trades("own.xml").counterparty) == {"大和"}
+
+
 def test_the_limit_on_size(monkeypatch):
     size = Path("portfolio.xml").stat().st_size
     monkeypatch.setattr(xml, "MAX_BYTES", size)

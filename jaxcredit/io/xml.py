@@ -1,5 +1,6 @@
 """XML documents, parsed with entities off and within a limit on size."""
 
+import re
 from pathlib import Path
 from xml.etree.ElementTree import Element, ParseError
 
@@ -10,6 +11,7 @@ from jaxcredit.errors import InputError
 from jaxcredit.io.reader import reading
 
 MAX_BYTES = 200 * 2**20  # a parsed document takes about ten times its size in memory
+_ENCODING = re.compile(rb"""<\?xml[^>]*encoding\s*=\s*["'](?!utf)([\w.-]+)""", re.I)
 
 
 def is_xml(path: Path) -> bool:
@@ -26,7 +28,9 @@ def read_xml(path: Path) -> Element:
             f"{path}: it is larger than the limit of {MAX_BYTES // 2**20} MB for XML; split it"
         )
     try:
-        root = fromstring(data.lstrip())
+        # The parser itself knows no encoding of several bytes but Unicode's.
+        declared = _ENCODING.match(data := data.lstrip())
+        root = fromstring(data.decode(declared[1].decode()) if declared else data)
     except DefusedXmlException:
         raise InputError(
             f"{path}: it declares entities, which are not read; write their text in place"

@@ -103,7 +103,7 @@ def parse_currencies(
                 Time(int(tenors.kind[k]), tenors.amount[k]),
                 frequencies[k],
                 str(day_counts[k]),
-                Time(int(starts.kind[k]), starts.amount[k]) if starts.given[k] else None,
+                Time(int(starts.kind[k]), float(starts.amount[k])) if starts.given[k] else None,
             )
             for k in rows
         ]
