@@ -127,7 +127,7 @@ def _header(text: _Text, layout: Layout) -> _Header:
 
     while not text.is_last and sum(map(bool, map(bytes.strip, text.lines()))) <= FIRST_ROWS:
         text.extend()
-    delimiters = list(_DELIMITERS)
+    delimiters = [each for each in _DELIMITERS if each == "," or each.encode() in text.data]
     if declared := _DECLARED.match(text.data):
         delimiters = [declared[1].decode()]
         text.drop(1)

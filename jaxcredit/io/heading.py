@@ -24,11 +24,14 @@ def find_header(rows: Sequence[Sequence[Any]], layout: Layout) -> tuple[int, int
         first > 2 or all(filled(row) <= first for row in rows)
     ):
         return 0, first
-    known = [layout.recognised(row) for row in rows]
+    known, sizes = [], [filled(row) for row in rows]
+    for row, size in zip(rows, sizes, strict=True):
+        known.append(layout.recognised(row))
+        if known[-1] >= 4 and size == max(sizes):  # the rows below are the table's
+            break
     if max(known) > 1:
         place = next(k for k, count in enumerate(known) if 2 * count > max(known))
     else:
-        sizes = [filled(row) for row in rows]
         usual = median_high([size for size in sizes if size > 1] or [1])
         place = next(k for k, size in enumerate(sizes) if 2 * size > usual)
     return place, known[place]

@@ -9,6 +9,7 @@ from collections import defaultdict
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -166,6 +167,7 @@ def _parts(cell: str) -> list[str]:
     return _SCHEDULE.split(cell) if ":" in cell and not any(_dates(cell)) else [cell]
 
 
+@lru_cache(maxsize=2**15)  # a column is read once to learn from, and once to respell
 def _dates(text: str) -> tuple[Any, Any]:
     with suppress(ValueError):  # the cell's parser will say what is wrong
         return date_readings(text)

@@ -7,6 +7,7 @@ import re
 import sys
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
+from functools import reduce
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, BinaryIO, NamedTuple
 
@@ -167,12 +168,15 @@ def _quoted_lines(rows: "pa.Table") -> "pa.Buffer":
 
     def written(cells: "pa.ChunkedArray") -> "pa.Array":
         text = cells.combine_chunks().cast(pa.large_string()).fill_null("")
-        if pa.types.is_floating(cells.type):
+        data = bytes(text.buffers()[2] or b"")
+        if not (marks := [mark for mark in '",\r\n' if mark.encode() in data]):
             return text
-        quoted = joined('"', pc.replace_substring(text, '"', '""'), '"')
-        return pc.if_else(pc.match_substring_regex(text, '[",\r\n]'), quoted, text)
+        inner = pc.replace_substring(text, '"', '""') if '"' in marks else text
+        has_marks = reduce(pc.or_, (pc.match_substring(text, mark) for mark in marks))
+        return pc.if_else(has_marks, joined('"', inner, '"'), text)
 
-    lines = joined(joined(*map(written, rows.columns), by=","), "\n")
+    *others, last = map(written, rows.columns)
+    lines = joined(*others, joined(last, "\n"), by=",")
     return lines.buffers()[2][: pc.sum(pc.binary_length(lines)).as_py()]
 
 

@@ -69,7 +69,7 @@ def of_one_date(table: Named, day: int | None, report: Report) -> Named:
         return table
     if known.size > 1 and day is not None and day not in known:
         raise InputError(f"{table.name}: it has several dates, and nothing for {to_date(day)}")
-    chosen = int(day if day in known else known[-1])
+    chosen = day if day is not None and day in known else int(known[-1])
     if day != chosen and (known.size > 1 or day is not None):
         advice = "; --date chooses another" if known.size > 1 else ", not of the market's date"
         report.notes.append(f"{table.name}: the rows are those of {to_date(chosen)}{advice}")
@@ -161,7 +161,7 @@ def described(positions: "pd.DataFrame") -> "pd.DataFrame":
     book["issuer"] = ticker.fillna(book["issuer"]) if "issuer" in book else ticker
     book["maturity"] = year.mask(year.str.len() == 2, "20" + year) + "-" + month + "-" + day
     if (treasury := is_treasury(book) & ticker.notna()).any():
-        book["day_count"] = np.where(treasury, "ACT/ACT ICMA", None)
+        book["day_count"] = treasury.map({True: "ACT/ACT ICMA"})
     fail(book, ticker.isna(), "no table gives the terms of this bond; import one with it")
     fail(book, ticker == "TII", "it is linked to inflation, which cannot be priced")
     note(book, ticker.notna(), "its terms are from its description, with no calls or odd coupon")

@@ -3,6 +3,9 @@
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
+from jaxcredit.io.columns import plain_numbers
 from jaxcredit.io.trades.standard import as_text
 from jaxcredit.io.vendors.records import Report
 from jaxcredit.tables.headers import header_key, split_header
@@ -12,6 +15,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 NOTE = "import_note"  # a column for what was assumed of a row; it passes through to the results
+_Coded = dict[str, tuple[np.ndarray, "pd.Index"]]  # each column's codes and distinct cells
 _EMPTY = (
     "-",
     "--",
@@ -34,23 +38,25 @@ def with_rules(
     for header, cells in frame.items():
         if cells.dtype in ("str", object) and (empty := cells.isin(_EMPTY)).any():
             frame[header] = cells.mask(empty)
+    coded: _Coded = {}
     for rule in rules:
         if (header := _header(frame, rule["column"])) is None:
             continue
-        cells = as_text(frame[header])
         if "strip" in rule:
-            frame[header] = cells.str.replace(rule["strip"], "", regex=True)
-        elif not (rows := _picked(frame, cells, rule)).any():
+            frame[header] = as_text(frame[header]).str.replace(rule["strip"], "", regex=True)
+            coded.pop(header, None)
+        elif not (rows := _picked(frame, header, rule, coded)).any():
             continue
         elif "leave_out" in rule:
             report.left_out[name][rule["leave_out"]] += int(rows.sum())
-            frame = frame[~rows]
+            frame, coded = frame[~rows], {}
         else:
             for column, value in rule.get("set", {}).items():
                 own = _header(frame, column) or column
                 frame[own] = _column(frame, own).mask(rows, str(value) or None)
+                coded.pop(own, None)
             if "fail" in rule:
-                fail(frame, rows, cells[rows].map(rule["fail"].format))
+                fail(frame, rows, as_text(frame[header][rows]).map(rule["fail"].format))
             if "note" in rule:
                 note(frame, rows, rule["note"])
     return frame
@@ -64,16 +70,21 @@ def fail(frame: "pd.DataFrame", rows: "pd.Series", cause: "str | pd.Series") -> 
 
 def note(frame: "pd.DataFrame", rows: "pd.Series", text: str) -> None:
     """Add to the note of some rows."""
+    import pandas as pd
+
     if rows.any():
-        notes = _column(frame, NOTE)
-        rows = rows & ~notes.str.contains(text, regex=False)
-        frame[NOTE] = notes.mask(rows, (notes + "; ").fillna("") + text)
+        codes, old = pd.factorize(_column(frame, NOTE))
+        new = [each if text in each else f"{each}; {text}" for each in old]
+        notes = pd.array([*old, None, *new, text], dtype="str")
+        frame[NOTE] = notes.take(codes % (len(old) + 1) + rows.to_numpy(bool) * (len(old) + 1))
 
 
 def _numbers(cells: "pd.Series") -> "pd.Series":
     """A column as floats, which are NaN where a cell is no plain number."""
     if cells.dtype.kind in "iuf":
         return cells.astype(float)
+    if (plain := plain_numbers(as_text(cells))) is not None:
+        return plain
     text = as_text(cells).str.strip()
     plain = text.where(text.str.fullmatch(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?"))
     return plain.astype("float64[pyarrow]").astype(float)
@@ -94,10 +105,18 @@ def _header(frame: "pd.DataFrame", wanted: str | Sequence[str]) -> str | None:
     return next((found[key] for key in map(header_key, wanted) if key in found), None)
 
 
-def _picked(frame: "pd.DataFrame", cells: "pd.Series", rule: Mapping[str, Any]) -> "pd.Series":
+def _picked(
+    frame: "pd.DataFrame", header: str, rule: Mapping[str, Any], coded: _Coded
+) -> "pd.Series":
+    """The rows that a rule applies to. A pattern is tried once on each distinct cell."""
+    import pandas as pd
+
     if "below" in rule:
         other = _header(frame, rule["below"])
-        return _numbers(cells) < (_numbers(frame[other]) if other else float("nan"))
-    if "unless" in rule:
-        return cells.notna() & ~cells.str.contains(rule["unless"], case=False)
-    return cells.fillna("").str.contains(rule["matches"], case=False)
+        return _numbers(frame[header]) < (_numbers(frame[other]) if other else np.nan)
+    if header not in coded:
+        coded[header] = pd.factorize(as_text(frame[header]).fillna(""))
+    codes, distinct = coded[header]
+    found = distinct.str.contains(rule.get("matches") or rule["unless"], case=False)
+    found = ~found & (distinct != "") if "unless" in rule else found
+    return pd.Series(np.asarray(found, dtype=bool)[codes], index=frame.index)

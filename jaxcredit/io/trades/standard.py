@@ -27,6 +27,7 @@ if TYPE_CHECKING:
 
 # These keep their headers, since a blotter's date of trade is not the start of its accrual.
 _DEALT = r"effective(date)?|tradedate"
+_ISO = r"\d{4}-\d\d-\d\d"
 _LARGE_RATES = -0.05, 0.25  # from which a bare rate or spread is taken for a slip of the unit
 _Part = tuple[Rows, "pd.Series"]  # some rows of a column, empty where the source's cell stays
 
@@ -77,10 +78,20 @@ def _spelt_terms(table: Table) -> dict[str, list[_Part]]:
     for name in sorted(set(types.distinct.tolist()) - {""}):
         rows = np.flatnonzero((types.distinct == name)[types.codes])
         for column, (cell, _, _) in declared(TYPES[name]).items():
-            if column in table.headers and column not in POSITION:
+            if column not in table.headers or column in POSITION:
+                continue
+            if _are_iso_dates(table.cells(column, rows)):
+                parts[column].append((rows, table.cells(column, rows)))
+            else:
                 parsed = table.attempt(column, cell, rows)[0]
                 parts[column].append((rows, _spelt(column, cell, parsed)))
     return parts
+
+
+def _are_iso_dates(cells: "pd.Series") -> bool:
+    if cells.dtype != "str":
+        return False
+    return all(x.str.fullmatch(_ISO).all() for x in (cells.iloc[:9].dropna(), cells.dropna()))
 
 
 def in_order(trades: "pd.DataFrame") -> "pd.DataFrame":

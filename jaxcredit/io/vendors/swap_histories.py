@@ -34,7 +34,7 @@ def supports(source: Source) -> bool:
 
 def read(source: Source, day: int) -> list[Curve]:
     """A curve for each family of tickers."""
-    rows, column, tickers = source.rows_of(day), _symbols(source, TICKER, _FIGI), {}
+    rows, column, tickers = source.rows_of(day), _symbols(source, TICKER, _FIGI), dict[str, str]()
     for other in filter(supports, source.others):
         other.is_used = True
         figis, names = (other.texts(_symbols(other, x), other.rows) for x in (_FIGI, TICKER))
