@@ -86,7 +86,7 @@ class AssetSwap(_Package, Redeemable):
         periods, bond, day = coupon_periods(schedule, terms.clock), flows.leg(), flows.settlement
         so_far, annuity = terms.amount("fixing") * periods.accrued, _annuity(periods, flows)
         par = lump_sum(np.zeros(len(terms)), flows.face[:, 0] * (1 + so_far), "default_free")
-        legs = (bond, bond.promised("default_free"), annuity, par)
+        legs: tuple[Leg, ...] = (bond, bond.promised("default_free"), annuity, par)
         facts = {"fraction": periods.accrued, "so_far": so_far, "face": flows.face_at(day)[:, 0]}
         if settles_later(terms)[0]:
             later = periods.paid > day + SAME_TIME

@@ -136,12 +136,16 @@ def bond_periods(bond: Terms) -> BondPeriods:
     if later:
         floating = later[0]._replace(live=later[0].live & bond.float_from.given[:, None])
         floats = np.hstack([floats, floating.live])
-        coupons = Coupons(*map(np.hstack, zip(coupons, floating, strict=True)))
+        coupons = _joined(coupons, floating)
         order = _order(coupons.live, coupons.paid)
         coupons, floats = _taken(coupons, order, coupons.live), floats[order]
     cycles = tuple(part.cycle for part in parts)
     found = _laid_out(coupons, coupons.live, floats, cycles, clock.today)
     return _cut(found, bond) if bond.sinking.given.any() else found
+
+
+def _joined(first: tuple, second: tuple) -> Coupons:
+    return Coupons._make(map(np.hstack, zip(first, second, strict=True)))
 
 
 def _order(live: np.ndarray, paid: Floats) -> tuple[np.ndarray, np.ndarray]:
@@ -192,7 +196,7 @@ def _cut(whole: BondPeriods, bond: Terms) -> BondPeriods:
     so_far = whole.accrued(times)
     own = (whole.begins, whole.ends, whole.due, whole.paid, whole.accrues, whole.length, whole.live)
     more = (whole.begins[at], times, times, paid, so_far, so_far, between)
-    joined = Coupons(*map(np.hstack, zip(own, more, strict=True)))
+    joined = _joined(own, more)
     order = _order(joined.live, joined.paid)
     is_coupon = np.hstack([whole.live, np.zeros_like(between)])[order]
     floats = np.hstack([whole.floats, whole.floats[at]])[order]

@@ -30,6 +30,7 @@ def embedded_option(flows: BondFlows, leg: Leg) -> Option | None:
         )
         if prices.given[0]
     ]
+    underlyings: tuple[Leg, ...]
     fixings, underlyings = _bounds(flows) if is_bounded(bond)[0] else ((), ())
     if has_make_whole(bond)[0]:
         right, payments = _make_whole(flows, notice, len(underlyings))

@@ -70,7 +70,7 @@ class Rated(Redeemed):
         if np.any(note.sinking.given | note.calls.given | note.puts.given):
             periods = bond_periods(note)
             cause = "the rating model repays face on coupon dates only"
-            yield Problem(np.any(periods.live & ~periods.is_coupon, axis=1), "sinking", cause)
+            yield Problem(np.max(periods.live & ~periods.is_coupon, axis=1), "sinking", cause)
             cause = "a price holds on no coupon date, and the rating model has rights on no other"
             for name in ("calls", "puts"):
                 alone = on_coupon_dates(note, periods, getattr(note, name))[2]
