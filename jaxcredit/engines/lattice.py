@@ -21,6 +21,7 @@ from jaxcredit.lattice.payments import ObservedExercise
 from jaxcredit.lattice.rollback import Payoff, Precision, rollback
 from jaxcredit.models.model import Factors
 from jaxcredit.models.state_prices import fit_to_curves, span_losses
+from jaxcredit.numerics.fusion import stored
 from jaxcredit.numerics.special import ratio
 
 
@@ -87,16 +88,16 @@ def premium(
     ]
 
     offers = [offer for right in option.rights for offer in rights.offers(right, geometry)]
-    amounts = jnp.stack(
-        [
-            leg.amounts(jnp.concatenate([edges[None, 1:], *(offer.times for offer in offers)]))
-            for leg in legs
-        ],
-        axis=2,
-    )
+    cuts = [edges[None, 1:]]
+    for offer in offers:  # a delay adds the times at which the leg is then stopped
+        delay = offer.right.delay
+        cuts += [offer.times] if delay is None else [offer.times, offer.times + delay]
+    amounts = jnp.stack([leg.amounts(jnp.concatenate(cuts)) for leg in legs], axis=2)
+    if len(cuts) > 1 + len(offers):
+        amounts = stored(amounts)
     events, cut = [stream.occasions for stream in streams], 1
     for offer in offers:
-        right, count = offer.right, len(offer.times)
+        right, count = offer.right, len(offer.times) * (1 + (offer.right.delay is not None))
         when = offer.times if right.delay is None else offer.times + right.delay
         cash = rights.cash_paid(offer, option, when)
         paid, least = _on_exercise(legs, amounts[cut : cut + count], when, cash, right, twin)
@@ -141,16 +142,20 @@ def _on_exercise(
 
     Cash that is owed through a delay is debt. So the share `twin` of it is free of default, where
     the recovery model gives the first leg such a part, which is then the second of the `legs`.
+    With a delay, `paid` runs to the decisions and then, for as many cuts again, to `when`.
     """
     main = legs[0]
     if right.delay is None:
         amounts = cash[..., None] * main.cash(when)
         return (paid, amounts) if right.greater else (paid.at[:, :, 0].add(amounts), None)
-    owed = [0 * cash] * len(legs)
+    (paid, until), owed = jnp.split(paid, 2), [0 * cash] * len(legs)
     if not right.greater:
         owed[: 1 + (twin is not None)] = (
             [cash] if twin is None else [(1 - twin) * cash, twin * cash]
         )
-    delayed = [leg.delayed(paid[:, :, k], when, owed[k]) for k, leg in enumerate(legs)]
+    delayed = [
+        leg.delayed(paid[:, :, k], until[:, :, k], when, owed[k]) for k, leg in enumerate(legs)
+    ]
     value = cash * main.curve.discount(when) * main.curve.survival(when)
-    return jnp.stack(delayed, axis=2), main.later(value, when) if right.greater else None
+    least = stored(main.later(value, when)) if right.greater else None
+    return stored(jnp.stack(delayed, axis=2)), least

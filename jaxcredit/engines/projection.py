@@ -71,9 +71,11 @@ class Projection(NamedTuple):
         shares = jnp.stack([1 - u, 0 * u, u, 0 * u], axis=-1)
         return self._balanced(value[..., None] * shares, 0.0, 0.0)
 
-    def delayed(self, amounts: Array, until: Array, cash: Array) -> Float[Array, "cuts spans 4"]:
-        """Some `amounts` of each span, the leg's payments `until` later, and then `cash`."""
-        further = self.amounts(until) - amounts
+    def delayed(
+        self, amounts: Array, longer: Array, until: Array, cash: Array
+    ) -> Float[Array, "cuts spans 4"]:
+        """Some `amounts`, the rest of the `longer` ones that run `until` later, and then `cash`."""
+        further = longer - amounts
         value = jnp.sum(further[..., :DEFAULT] * self.prices[:, :DEFAULT], axis=-1)
         value += cash * self.curve.discount(until) * self.curve.survival(until)
         return (amounts + self.later(value, until)).at[..., DEFAULT].add(further[..., DEFAULT])
