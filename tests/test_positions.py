@@ -59,7 +59,7 @@ Fund Name:,An Invented ETF,,,,
 Name,Identifier,Weight,Coupon,Market Value,Maturity
 ACME 0.5 05/15/2032,US0000000011,60,0.5,600000.5,5/15/2032
 BOREAL 6 02/01/2030,,39,6,390000,2/1/2030
-Cash_USD,,1,0,10000,
+ Cash_USD ,,1,0,10000,
 Past performance is no guide,,,,,
 ABC-123,,,,,
 """,

@@ -4,7 +4,7 @@ Beside the sections of a `--map` file, it has these.
 
 - `[layout]`: its `name`; its `role` (`trades`, `positions`, `prices` or `calls`); `marks`, lists
   of headers of which the table has one from each; `lacks`, headers that it does not have; and
-  optionally a `note` for the user, and `dayfirst`.
+  optionally a `note` for the user.
 - `[[rules]]`: each picks the rows whose `column` (ours, or the first found of some headers)
   `matches` a pattern, or is filled and does not (`unless`), or is `below` another column. It will
   `leave_out` those rows, `fail` them, `note` something in them, `set` our columns, or `strip` the
@@ -40,7 +40,6 @@ class FlatLayout(NamedTuple):
     marks: Sequence[Sequence[str]]
     lacks: Sequence[str] = ()
     note: str = ""
-    dayfirst: bool | None = None
 
     def under(self, own: ColumnMapping | None) -> ColumnMapping:
         """The layout's mapping, except where the user's `own` says otherwise."""

@@ -43,7 +43,9 @@ def with_rules(
         if (header := _header(frame, rule["column"])) is None:
             continue
         if "strip" in rule:
-            frame[header] = as_text(frame[header]).str.replace(rule["strip"], "", regex=True)
+            frame[header] = (
+                as_text(frame[header]).str.strip().str.replace(rule["strip"], "", regex=True)
+            )
             coded.pop(header, None)
         elif not (rows := _picked(frame, header, rule, coded)).any():
             continue
@@ -117,6 +119,7 @@ def _picked(
     if header not in coded:
         coded[header] = pd.factorize(as_text(frame[header]).fillna(""))
     codes, distinct = coded[header]
+    distinct = distinct.str.strip()
     found = distinct.str.contains(rule.get("matches") or rule["unless"], case=False)
     found = ~found & (distinct != "") if "unless" in rule else found
     return pd.Series(np.asarray(found, dtype=bool)[codes], index=frame.index)

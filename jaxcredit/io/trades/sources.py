@@ -66,7 +66,6 @@ class TradeSource:
         own, dayfirst = self._reading.mapping, self._reading.dayfirst
         if own is not None:
             own.check_headers(self.headers, self.name)
-        dayfirst = layout.dayfirst if dayfirst is None else dayfirst
         blotter = MappedTable(self.given, layout.under(own), dayfirst, layout=FLAT)
         return with_rules(self._whole(blotter, report), layout.rules, self.name, report)
 
