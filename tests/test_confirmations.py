@@ -60,7 +60,7 @@ def test_a_confirmation_is_read_from_either_side():
         ("DEALER01", "DESK-41", "sell", "received"),
     ]:
         comment = f"pv leaves out USD 125,000.00 {verb} on 2021-04-27"
-        expected = {**terms, "id": own, "side": side, "comment": comment}
+        expected = {**terms, "id": own, "side": side, "import_note": comment}
         assert confirmation(FILES / "single_name.xml", party) == expected
 
 
@@ -251,6 +251,6 @@ def test_imported_trades_price_as_they_would_if_written_by_hand():
     found = pd.concat([jc.price(trades, market) for trades in files])
     assert found.error.tolist() == [""] * 3
     assert found.pv.tolist() == pytest.approx(jc.price(by_hand, market).pv.tolist(), abs=1e-6)
-    assert "125,000.00 paid" in found.comment.iloc[0]
+    assert "125,000.00 paid" in found.import_note.iloc[0]
     other = jc.price(jc.read_trades(FILES / "strata.csv")[4:], market)
     assert other.error.iloc[0].startswith("strata.csv, row 6: the type Fra is not supported")

@@ -72,8 +72,8 @@ def test_each_type_has_its_terms():
     variance = 0.6**2 * 184 + (0.5**2 * 365 - 0.6**2 * 184) * 5 / 181  # at 189 days
     volatility = float(trades.volatility["option"].removesuffix("%")) / 100
     assert volatility == pytest.approx(math.sqrt(variance / 189))
-    assert "each 1% of error is about 4044" in trades.note["floater"]
-    assert "0.14%" in trades.note["swaption"] and "intrinsic" in trades.note["floor"]
+    assert "each 1% of error is about 4044" in trades.import_note["floater"]
+    assert "0.14%" in trades.import_note["swaption"] and "intrinsic" in trades.import_note["floor"]
     checked = CliRunner().invoke(app, ["check", "book/trades.csv", "--market", "book"])
     assert checked.exit_code == 0, checked.output
 

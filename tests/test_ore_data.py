@@ -87,7 +87,9 @@ def test_fixed_flows_to_the_cent(bonds, name):
 def test_floaters_differ_by_their_fixing_and_the_day_count_of_their_index(bonds):
     """ORE projects Euribor on ACT/360 and pays it on the leg's ACT/ACT, so 360/365 of it."""
     trades = bonds.trades.loc[["Bond_Floating", "Bond_Fixed_Then_Floating"]].copy()
-    assert float(trades.fixing.iloc[0]) == 0.02 and "fixing is today's" in trades.note.iloc[0]
+    assert (
+        float(trades.fixing.iloc[0]) == 0.02 and "fixing is today's" in trades.import_note.iloc[0]
+    )
     trades["fixing"] = [bonds.flows.loc["Bond_Floating"].fixingValue.iloc[0], np.nan]
     for name, pv in zip(trades.id, bonds.price(trades), strict=True):
         flows = bonds.flows.loc[name].query("FlowType == 'InterestProjected'")
@@ -117,7 +119,7 @@ def test_options_differ_by_the_days_of_their_swap_before_expiry(swaps):
     volatility = trades.volatility.str.removesuffix("%").astype(float) / 100 * stretch
     pv = swaps.price(trades.assign(expiry=eve.strftime("%Y-%m-%d"), volatility=volatility))
     assert np.abs(pv - npv).max() < 0.1 * BASIS_POINT
-    told = trades.note.str.extract(r"about (\d+)% more")[0].astype(float) / 100
+    told = trades.import_note.str.extract(r"about (\d+)% more")[0].astype(float) / 100
     np.testing.assert_allclose(npv / swaps.results.pv[trades.index] - 1, told, atol=0.015)
 
 

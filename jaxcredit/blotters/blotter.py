@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
+from jaxcredit.blotters.amounts import stop_other_amounts
+from jaxcredit.blotters.features import stop_features
 from jaxcredit.blotters.layout import TYPE
 from jaxcredit.blotters.lookalikes import (
     WORDED,
     Known,
     lookalikes,
-    stop_features,
-    stop_other_amounts,
 )
 from jaxcredit.blotters.shorthand import apply_effective_dates
 from jaxcredit.dates.days import Floats, to_day

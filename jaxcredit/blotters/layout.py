@@ -102,7 +102,8 @@ def _with_terms(layout: Layout) -> Layout:
     full = layout.including(dict(_TERMS), (*NUMERIC_TERMS, *SHORTHAND))
     given = {each.name: getattr(full, each.name) for each in fields(full)}
     stand_ins = {name: others for name, others in full.stand_ins.items() if name != "notional"}
-    return TradeLayout(**given | {"stand_ins": stand_ins})
+    given["stand_ins"] = stand_ins
+    return TradeLayout(**given)
 
 
 TRADES, QUOTES = _with_terms(layouts.TRADES), _with_terms(layouts.QUOTES)

@@ -6,6 +6,7 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
+from jaxcredit.cli.notes import ImportNotes
 from jaxcredit.cli.progress import reporting
 from jaxcredit.cli.terminal import tell
 from jaxcredit.dates.days import to_day
@@ -56,6 +57,7 @@ class Stream(NamedTuple):
 
         They are written as they come, and the output is in place when the block ends.
         """
+        notes = ImportNotes()
         with reporting() as progress, running(self.market, self.device, self.scheduler) as run:
             file = TradeFile(
                 self.trades,
@@ -71,6 +73,7 @@ class Stream(NamedTuple):
 
             def each() -> Iterator[tuple[int, "pd.DataFrame"]]:
                 for number, (piece, whole) in enumerate(pieces, 1):
+                    notes.add(piece)
                     own = list(tasks(len(piece)))
                     for turn, task in enumerate(own, 1):
                         place = f"Piece {number} of {pieces.count}. " * (pieces.count > 1)
@@ -85,6 +88,8 @@ class Stream(NamedTuple):
                 yield each()
         for line in file.remarks():
             tell(line)
+        if not file.is_converted:  # its remarks have told them
+            notes.tell()
         if not pieces.trades:
             tell(f"{self.trades} has no trades.")
 

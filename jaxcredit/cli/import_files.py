@@ -29,7 +29,7 @@ def import_(
     unit: Annotated[str | None, _option("U", "Of bare CDS spreads: bp, % or decimal.")] = None,
     quote_style: Annotated[
         str | None,
-        _option("S", "For a name that has several: par_spread, quoted_spread or upfront."),
+        _option("S", "For a name that has several: par_spread, quoted_spread, upfront or hazard."),
     ] = None,
     coupon: Annotated[
         str | None, _option("C", "The coupon of quoted spreads and upfronts, such as 100bp.")

@@ -19,6 +19,7 @@ SOURCE, FIRST_ROW = "source", "first_row"  # keys of `DataFrame.attrs`, set by t
 WRITTEN_HEADERS = "written_headers"  # another: the headers that a mapping has replaced
 ALSO = "; also "  # goes between the faults of one row
 READ_ERROR = "read_error"  # a column that the file reader adds, if it finds damaged rows
+IMPORT_NOTE = "import_note"  # what an importer assumed of a row; it passes through to the results
 
 
 class Parsed(NamedTuple):

@@ -10,12 +10,12 @@ from jaxcredit.dates.when import DATE
 from jaxcredit.errors import InputError
 from jaxcredit.io.trades.flat import FLAT
 from jaxcredit.io.trades.mappings import KEYS
-from jaxcredit.io.trades.rules import NOTE, fail, note
+from jaxcredit.io.trades.rules import fail, note
 from jaxcredit.io.trades.standard import as_text
 from jaxcredit.io.vendors.records import Report
 from jaxcredit.tables.cells import PRICE, Moment
 from jaxcredit.tables.headers import header_key
-from jaxcredit.tables.table import READ_ERROR, Table
+from jaxcredit.tables.table import IMPORT_NOTE, READ_ERROR, Table
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -123,9 +123,11 @@ def add_calls(books: list["pd.DataFrame"], calls: Named, report: Report) -> None
         places = matches(book, calls.frame)
         found = pd.Series(places, index=book.index).map(schedules).astype("str")
         book["calls"] = found.fillna(as_text(book["calls"])) if "calls" in book else found
-        if NOTE in book:
-            rest = book[NOTE].str.replace(f"(; )?{re.escape(NO_SCHEDULE)}", "", regex=True)
-            book[NOTE] = book[NOTE].mask(found.notna(), as_text(rest.str.removeprefix("; ")))
+        if IMPORT_NOTE in book:
+            rest = book[IMPORT_NOTE].str.replace(f"(; )?{re.escape(NO_SCHEDULE)}", "", regex=True)
+            book[IMPORT_NOTE] = book[IMPORT_NOTE].mask(
+                found.notna(), as_text(rest.str.removeprefix("; "))
+            )
         _fail_from(book, places, errors)
     _count_unused(books, calls, report)
 

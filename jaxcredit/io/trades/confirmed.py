@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
 from jaxcredit.io.vendors.records import Report
-from jaxcredit.tables.table import READ_ERROR
+from jaxcredit.tables.table import IMPORT_NOTE, READ_ERROR
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -27,7 +27,7 @@ class Row:
         self.place = place
         self.cells: dict[str, object] = {"id": identifier}
         self.problems: list[str] = []
-        self.comments: list[str] = []
+        self.notes: list[str] = []
         self.has_payment = False
 
     @contextmanager
@@ -48,7 +48,7 @@ class Row:
         if amount:
             self.has_payment = True
             when = f"on {due}" if due else "at settlement"
-            self.comments.append(f"pv leaves out {currency} {abs(amount):,.2f} {verb} {when}")
+            self.notes.append(f"pv leaves out {currency} {abs(amount):,.2f} {verb} {when}")
 
 
 def trades_frame(name: str, rows: list[Row], report: Report) -> "pd.DataFrame":
@@ -58,18 +58,18 @@ def trades_frame(name: str, rows: list[Row], report: Report) -> "pd.DataFrame":
     records = []
     for row in rows:
         record = {column: value for column, value in row.cells.items() if value not in ("", None)}
-        if row.comments:
-            record["comment"] = "; ".join(row.comments)
+        if row.notes:
+            record[IMPORT_NOTE] = "; ".join(row.notes)
         if row.problems:
             record[READ_ERROR] = f"{row.place}: {'; '.join(dict.fromkeys(row.problems))}"
         records.append(record)
     if count := sum(row.has_payment and not row.problems for row in rows):
         report.notes.append(
             f"{name}: pv leaves out the premium or upfront payment of {count:,} "
-            f"trade{'s' * (count > 1)}; the column comment has each amount and date"
+            f"trade{'s' * (count > 1)}; the column {IMPORT_NOTE} has each amount and date"
         )
     frame = pd.DataFrame(records)
-    last = [column for column in ("comment", READ_ERROR) if column in frame]
+    last = [column for column in (IMPORT_NOTE, READ_ERROR) if column in frame]
     others = [column for column in frame if column not in (*_FIRST, *last)]
     return frame.reindex(columns=[*_FIRST, *others, *last])
 

@@ -82,7 +82,7 @@ def read_swap(row: Row, trade: Element, swap: Element, by_id: Mapping[str, Eleme
     for path, usual in _FLAGS.items():
         if (given := text(swap, path)) and given.lower() not in (str(usual).lower(), f"{usual:d}"):
             row.problems.append(f"{path} of {given} is not supported")
-    row.comments += [f"{word} {x}" for word, path in _DESCRIBED.items() if (x := text(swap, path))]
+    row.notes += [f"{word} {x}" for word, path in _DESCRIBED.items() if (x := text(swap, path))]
 
 
 def _issuer(swap: Element) -> str:

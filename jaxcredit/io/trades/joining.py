@@ -7,17 +7,18 @@ import numpy as np
 from jaxcredit.io.trades import bonds
 from jaxcredit.io.trades.bonds import Named
 from jaxcredit.io.trades.mappings import KEYS, MAPPABLE
-from jaxcredit.io.trades.rules import NOTE, fail
+from jaxcredit.io.trades.rules import fail
 from jaxcredit.io.trades.sources import Found
 from jaxcredit.io.trades.standard import as_text, standardised
 from jaxcredit.io.vendors.records import Report
 from jaxcredit.tables.headers import OWN_PREFIX
-from jaxcredit.tables.table import FIRST_ROW, READ_ERROR
+from jaxcredit.tables.table import FIRST_ROW, IMPORT_NOTE, READ_ERROR
 
 if TYPE_CHECKING:
     import pandas as pd
 
 NUMBERED = "numbered"  # a key of `DataFrame.attrs`: whether rows' numbers stand in for ids
+_NOTES_SHOWN = 3
 _UNIT_FACE = 100.0  # the notional of a bond with no position
 
 
@@ -54,10 +55,19 @@ def add_references(books: list[Named], found: Found, day: int | None, report: Re
     for calls in found.calls:
         bonds.add_calls(frames, calls, report)
     for name, frame in books:
-        if NOTE in frame:
-            notes = frame[NOTE][frame[READ_ERROR].isna()] if READ_ERROR in frame else frame[NOTE]
-            for text, count in notes.value_counts().items():
-                report.notes.append(f"{name}: {NOTE} says of {count:,} of its trades: {text}")
+        if IMPORT_NOTE in frame:
+            notes = (
+                frame[IMPORT_NOTE][frame[READ_ERROR].isna()]
+                if READ_ERROR in frame
+                else frame[IMPORT_NOTE]
+            )
+            counts = notes.value_counts()
+            for text, count in counts.iloc[:_NOTES_SHOWN].items():
+                report.notes.append(
+                    f"{name}: {IMPORT_NOTE} says of {count:,} of its trades: {text}"
+                )
+            if others := counts.iloc[_NOTES_SHOWN:].sum():
+                report.notes.append(f"{name}: {IMPORT_NOTE} has other notes on {others:,} more")
 
 
 def _names(frame: "pd.DataFrame") -> dict[str, str]:

@@ -13,8 +13,8 @@ from xml.etree.ElementTree import Element
 from jaxcredit.io.trades import ore_bonds, ore_credit, ore_rate_options
 from jaxcredit.io.trades.ore_nodes import Node, RefusalError
 from jaxcredit.io.trades.ore_rows import References, Row
-from jaxcredit.io.vendors.records import Report, listed
-from jaxcredit.tables.table import READ_ERROR
+from jaxcredit.io.vendors.records import Report
+from jaxcredit.tables.table import IMPORT_NOTE, READ_ERROR
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -31,7 +31,7 @@ _READERS: dict[str, Callable[[Node, Row], None]] = {
     "CapFloor": ore_rate_options.cap,
 }
 _FIRST = ("id", "type", "issuer", "currency", "side", "notional", "start", "maturity")
-_LAST = ("counterparty", "netting_set", "note", READ_ERROR)
+_LAST = ("counterparty", "netting_set", IMPORT_NOTE, READ_ERROR)
 
 
 def recognises(root: Element) -> bool:
@@ -65,11 +65,9 @@ def read(documents: list[tuple[str, Element]], report: Report) -> "pd.DataFrame"
                 rows.append(_row(file, each, len(rows) + 1, references, report))
             count = f"{len(trades):,} trade{'s' * (len(trades) != 1)}"
             report.read.append(f"{file}: {NAME}, {count}")
-    if noted := [row["id"] for row in rows if row.get("note")]:
-        report.notes.append(f"The column note says what was assumed for {listed(noted)}")
     filled = dict.fromkeys(name for row in rows for name, cell in row.items() if cell is not None)
     terms = [name for name in filled if name not in (*_FIRST, *_LAST)]
-    last = [name for name in _LAST if name in filled or name != "note"]
+    last = [name for name in _LAST if name in filled or name != IMPORT_NOTE]
     return pd.DataFrame(rows, columns=[*_FIRST, *terms, *last], dtype=object)
 
 
@@ -91,7 +89,7 @@ def _row(
             kind.refuse(f"{kind.text} cannot be priced")
         _READERS[kind.text](trade[f"{kind.text}Data"].needed(), row)
         row.check_all_read()
-        row.set(note="; ".join(row.notes))
+        row.set(**{IMPORT_NOTE: "; ".join(row.notes)})
     except RefusalError as error:
         # Without its terms the row cannot be priced by mistake, whatever becomes of the message.
         kept = ("id", "type", "issuer", "currency", "counterparty", "netting_set")

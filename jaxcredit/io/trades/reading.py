@@ -52,6 +52,11 @@ class TradeFile:
         if party is not None and self._converted is None:
             self._report.notes.append(NO_PARTY)
 
+    @property
+    def is_converted(self) -> bool:
+        """Whether the file is a vendor's, and has been imported as it was read."""
+        return self._converted is not None
+
     def __iter__(self) -> Iterator["pd.DataFrame"]:
         if (trades := self._converted) is None:
             yield from self._source.blotter

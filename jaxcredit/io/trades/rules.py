@@ -9,12 +9,11 @@ from jaxcredit.io.columns import plain_numbers
 from jaxcredit.io.trades.standard import as_text
 from jaxcredit.io.vendors.records import Report
 from jaxcredit.tables.headers import header_key, split_header
-from jaxcredit.tables.table import READ_ERROR, WRITTEN_HEADERS
+from jaxcredit.tables.table import IMPORT_NOTE, READ_ERROR, WRITTEN_HEADERS
 
 if TYPE_CHECKING:
     import pandas as pd
 
-NOTE = "import_note"  # a column for what was assumed of a row; it passes through to the results
 _Coded = dict[str, tuple[np.ndarray, "pd.Index"]]  # each column's codes and distinct cells
 _EMPTY = (
     "-",
@@ -75,10 +74,12 @@ def note(frame: "pd.DataFrame", rows: "pd.Series", text: str) -> None:
     import pandas as pd
 
     if rows.any():
-        codes, old = pd.factorize(_column(frame, NOTE))
+        codes, old = pd.factorize(_column(frame, IMPORT_NOTE))
         new = [each if text in each else f"{each}; {text}" for each in old]
         notes = pd.array([*old, None, *new, text], dtype="str")
-        frame[NOTE] = notes.take(codes % (len(old) + 1) + rows.to_numpy(bool) * (len(old) + 1))
+        frame[IMPORT_NOTE] = notes.take(
+            codes % (len(old) + 1) + rows.to_numpy(bool) * (len(old) + 1)
+        )
 
 
 def _numbers(cells: "pd.Series") -> "pd.Series":

@@ -94,7 +94,7 @@ def _read_trade(row: Row, cells: Cells) -> None:
     if damage := cells.text(READ_ERROR):
         row.problems.append(damage)
     row.cells |= {header.lower(): cells.text(header) for header in _PASSED}
-    row.comments += filter(None, map(cells.text, _REMARKS))
+    row.notes += filter(None, map(cells.text, _REMARKS))
     with row.attempt():
         kind = cells.needed(_TYPE)
         if squash(kind) not in _PRODUCTS:

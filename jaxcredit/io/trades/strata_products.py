@@ -52,9 +52,9 @@ def read_cds(row: Row, cells: Cells, *, is_index: bool = False) -> None:
             cells.only(header, *usual)
     with row.attempt():
         _tell_premium(row, cells)
-    row.comments += [f"{header} {x}" for header in _DESCRIBED if (x := cells.text(header))]
+    row.notes += [f"{header} {x}" for header in _DESCRIBED if (x := cells.text(header))]
     if is_index and (names := cells.text("Legal Entity Id")):
-        row.comments.append(f"priced on the market's index, not on the file's names {names}")
+        row.notes.append(f"priced on the market's index, not on the file's names {names}")
     if cells.text("Convention"):
         _read_convention(row, cells)
     else:
@@ -85,7 +85,7 @@ def read_cap(row: Row, cells: Cells) -> None:
         )
     row.cells["day_count"] = "ACT/365F" if index.startswith("GBP") else "ACT/360"
     if not index.startswith("GBP"):
-        row.comments.append(f"{index} is set at each period's start, not 2 business days before")
+        row.notes.append(f"{index} is set at each period's start, not 2 business days before")
     _read_schedule(row, cells, months)
 
 
@@ -124,7 +124,7 @@ def _read_convention(row: Row, cells: Cells) -> None:
     if not dates.is_standard(end, 3):
         _read_stub(row, "", start, coupons)
         row.cells["start"] = str(rule.date(start))
-        row.comments.append("coupon dates run back from the End Date, which is no standard one")
+        row.notes.append("coupon dates run back from the End Date, which is no standard one")
     else:
         row.cells["effective_date"] = str(start if tenor else rule.date(start))
 

@@ -1,1 +1,1 @@
-"""Vendors' files as a market. A new layout is a module and an entry in `importing.LAYOUTS`."""
+"""Vendors' files as a market. A new layout is a module and an entry in `layouts.LAYOUTS`."""
