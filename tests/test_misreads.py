@@ -11,6 +11,8 @@ from typer.testing import CliRunner
 import jaxcredit as jc
 from jaxcredit.cli.app import app
 from jaxcredit.cli.demo import EXAMPLES
+from jaxcredit.portfolio.positions import parse_positions
+from jaxcredit.tables.table import Table
 from tests import desk
 
 CDS = {"id": "a", "type": "cds", "issuer": "ACME", "notional": 1e7, "maturity": "2030-06-20"}
@@ -103,6 +105,19 @@ def test_a_sale_is_never_a_purchase(price, header):
         (BOND, "Issue Date", "2025-06-02", "start"),
         (BOND, "Usance", "ACT/360", "day count"),
         (BOND, "Pays", "Quarterly", "frequency"),
+        (CDS, "Sign", -1, "side"),
+        (CDS, "Attachment Point", "3%", "attachment"),
+        (CDS, "Detach", 7, "detachment"),
+        (CDS, "Basis", "ACT/365", "day count"),
+        (BOND, "Defaulted", "Y", "default"),
+        (BOND, "Conversion Ratio", 22, "convert"),
+        (BOND, "Convertible", True, "cannot price"),
+        (BOND, "Inflation Linked", "Y", "cannot price"),
+        (BOND, "Is Perpetual", "Y", "perpetual"),
+        (BOND, "Step-up Date", "2027-05-15", "schedule of coupons"),
+        (BOND, "Float Index", "SOFR", "frn"),
+        (BOND, "NC Date", "2027-05-15", "calls"),
+        (BOND, "Coupon Period", "12M", "frequency"),
         (FRN, "Cpn Floor", "2%", "floor"),
         (FRN, "Max Coupon", "4%", "cap"),
     ],
@@ -143,6 +158,13 @@ def test_the_users_own_columns_and_those_that_agree_pass_through(price):
         "Next Coupon Date": "2025-11-15",
         "input_side": "sell",
         "Accrued Interest": "12",
+        "Z-Spread": "130",
+        "CDS Basis": "-12",
+        "Min Denomination": "1000",
+        "Start Price": "98",
+        "Reporting Frequency": "Monthly",
+        "Attachment": "ticket.pdf",
+        "Sign": "1",
     }
     found = price(CDS | own, BOND | own)
     assert list(found.error) == ["", ""]
@@ -368,3 +390,57 @@ def test_check_shows_each_reading_and_every_problem(folder, tmp_path):
     assert "row 5, column Maturity: it is not after the market date" in both
     sound = CliRunner().invoke(app, ["check", str(EXAMPLES / "trades.csv"), "-m", str(folder)])
     assert sound.exit_code == 0
+
+
+def test_a_count_of_contracts_is_not_a_face_amount(price):
+    found = price(
+        "type,issuer,Quantity,Multiplier,maturity,coupon\n"
+        "bond,ACME,5000,1000,2032-05-15,5%\nbond,ACME,5000,1,2032-05-15,5%"
+    )
+    assert "column Multiplier: the quantity is read as the face" in found.error[0]
+    assert found.error[1] == ""
+
+
+def test_an_issuers_index_factor_scales_its_trades(folder, tmp_path):
+    scaled = changed(folder, tmp_path, "issuers.csv", lambda x: x.assign(index_factor="0.97"))
+    assert scaled.pv == pytest.approx(0.97 * 41_908, abs=0.5)
+    stated = pd.DataFrame([CDS | {"Index Factor": each} for each in (0.97, 0.9)]).assign(id=[1, 2])
+    found = jc.price(stated, jc.read_market(tmp_path / "market"))
+    assert found.pv[0] == scaled.pv and "looks like the factor" in found.error[1]
+
+
+@pytest.mark.parametrize(
+    ("extra", "cause"),
+    [
+        ({"Action": "Sell"}, "looks like the side"),
+        ({"LGD": 0.8}, "looks like the recovery"),
+        ({"Usance": "30/360"}, "looks like the day count"),
+        ({"coupon": 0.25}, "as a decimal is a spread of 25%"),
+    ],
+)
+def test_quotes_to_convert_are_not_misread(market, extra, cause):
+    quote = {"maturity": "5Y", "coupon": 0.01, "quoted_spread": 0.02, "currency": "USD"}
+    assert cause in jc.convert_quotes(pd.DataFrame([quote | extra]), market).error[0]
+
+
+@pytest.mark.parametrize(
+    ("header", "cells", "term"),
+    [("Action", ["Buy", "Sell"], "side"), ("Loss Given Default", [0.6, 0.9], "recovery")],
+)
+def test_exposures_are_not_misread(header, cells, term):
+    frame = pd.DataFrame({"issuer": ["a", "b"], "rating": "A", "exposure": 1e6, header: cells})
+    table = Table(frame, "positions")
+    parse_positions(table, ("A",), None, 1.0, 0.2, revalue=False)
+    assert list(table.errors) == [1] and f"looks like the {term}" in table.errors[1]
+
+
+@pytest.mark.parametrize("pieces", [[], ["--piece-size", "1"]])
+def test_notes_of_an_import_are_told_beside_the_prices(folder, tmp_path, pieces):
+    book = pd.DataFrame([CDS] * 3).assign(
+        id=list("abc"), import_note=[None, "no calls", "no calls"]
+    )
+    book.to_csv(tmp_path / "book.csv", index=False)
+    arguments = ["price", str(tmp_path / "book.csv"), "--market", str(folder), *pieces]
+    told = CliRunner().invoke(app, arguments).stderr
+    assert "2 trades have an import_note" in told and told.count("no calls") == 1
+    assert "b: no calls" in told

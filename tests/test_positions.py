@@ -311,6 +311,7 @@ def test_index_composites():
     last = ["HY S44V1", "quoted_spread", "2030-06-20", 0.035, 0.05]
     assert market.credit.iloc[-1].tolist() == last
     assert market.issuers["recovery"].iloc[-1] == 0.3
+    assert market.issuers["index_factor"].iloc[-1] == 0.99
 
 
 def test_the_loss_of_a_creditmetrics_portfolio():

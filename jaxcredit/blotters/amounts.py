@@ -22,6 +22,12 @@ def stop_other_amounts(table: Table, columns: list[str]) -> None:
     ]
     is_sure = not re.fullmatch(f"{AMOUNT_NAMES}|quantity", read)
     for column in columns:
+        if read == "quantity" and re.fullmatch("multiplier|lot size", words[column]):
+            size = Suspect(table, column, rows).values(Amount())
+            cause = (
+                "the quantity is read as the face amount, so multiply it by this, or ignore this"
+            )
+            table.fail_also(rows[size > 1], column, cause)
         if not re.fullmatch(f"{FACE_NAMES}|quantity|{AMOUNT_NAMES}", words[column]):
             continue
         notional, other = (

@@ -21,6 +21,7 @@ from jaxcredit.instruments.registry import TYPES
 from jaxcredit.instruments.rights import EXERCISE
 from jaxcredit.instruments.terms import declared
 from jaxcredit.markets.market import Market
+from jaxcredit.markets.misreads import stated_index_factors
 from jaxcredit.tables import plausible
 from jaxcredit.tables.cells import YES_NO, Amount, Cell, Choice, Number, Schedule, Text, squash
 from jaxcredit.tables.grouping import Rows, groups
@@ -119,7 +120,7 @@ class Blotter:
             table.fail(rows[sides.distinct[sides.codes[rows]] == "buy"], "notional", cause)
             sign[rows], notional = -1.0, np.abs(notional)
             table.derive("side", "side" if "side" in table.headers else "notional", rows, "sell")
-        return sign, notional
+        return sign, notional * self._index_factors(as_scale=True)
 
     def terms(self, census: Census) -> list[dict[str, Parsed]]:
         """The terms of each of `by_type`, checked alone and against the columns not read."""
@@ -188,19 +189,30 @@ class Blotter:
         given = self.table.attempt("currency", Text(), rows)[0].values.astype(str)
         return np.where(own == "", np.char.upper(given), own)
 
-    def _known(self) -> Known:
-        indices = self._market._indices if self._market else {}
+    def _index_factors(self, *, as_scale: bool) -> Floats:
+        """Each trade's index factor, by the defaulted names of `indices.csv` or by `issuers.csv`.
 
-        def index_factor(rows: Rows) -> Floats:
-            found = [
-                indices[name].factor if name in indices else 1.0 for name in self.names.distinct
-            ]
-            return np.array(found)[self.names.codes[rows]]
+        With `as_scale` the first kind is left at 1, since an index's constituents apply it.
+        """
+        if self._market is None:
+            return np.ones(len(self.table))
+        stated = stated_index_factors(self._market.issuers)
+        listed = {name: each.factor for name, each in self._market._indices.items()}
+        own, by_names = (
+            np.array([factors.get(name, 1.0) for name in self.names.distinct])[self.names.codes]
+            for factors in (stated, listed)
+        )
+        is_index = self.type_is(lambda kind: kind._names in ("index", "quoted_index"))
+        return np.where(is_index & (by_names < 1), 1.0 if as_scale else by_names, own)
+
+    def _known(self) -> Known:
+        def factors() -> Floats:
+            return self._index_factors(as_scale=False)
 
         def recovery(rows: Rows) -> Floats:
             return self._of_issuers(rows, lambda issuer: issuer.mean_recovery, np.nan)
 
-        return Known(self._today, self._currencies, recovery, index_factor)
+        return Known(self._today, self._currencies, recovery, lambda rows: factors()[rows])
 
     def _check_foreign_terms(self, kind: type[Instrument], rows: Rows) -> None:
         """Fail the rows that ask for a contract which their type cannot describe."""

@@ -4,9 +4,10 @@ import re
 
 import numpy as np
 
+from jaxcredit.dates.when import DATE
 from jaxcredit.instruments.base import Instrument
 from jaxcredit.instruments.terms import Term, declared
-from jaxcredit.tables.cells import Choice, Number, Schedule, Text
+from jaxcredit.tables.cells import Choice, Moment, Number, Schedule, Text
 from jaxcredit.tables.grouping import Rows
 from jaxcredit.tables.lookalikes import Suspect
 from jaxcredit.tables.table import Table
@@ -32,9 +33,12 @@ def stop_features(table: Table, rows: Rows, columns: list[str], kind: type[Instr
         header = str(table.written(column))
         words = set(header_words(header))
         is_rate_type = bool(re.fullmatch(r"(?:coupon|rate|interest) type", phrase(header)))
-        if table.cells(column).dtype.kind != "O" or words & OWN_WORDS:
+        if words & OWN_WORDS:
             continue
         suspect = Suspect(table, column, rows)
+        _stop_flags(suspect, phrase(header).replace(" ", ""), floats)
+        if table.cells(column).dtype.kind != "O":
+            continue
         features = _FEATURES | (
             {"float_from": "fixed" if is_rate_type else "(?!)"} if floats else {}
         )
@@ -42,13 +46,27 @@ def stop_features(table: Table, rows: Rows, columns: list[str], kind: type[Instr
             unmet = suspect.match(re.compile(pattern).fullmatch)
             unmet &= term == "type" or ~table.filled(term, rows)
             _stop_feature(suspect, unmet, "" if term == "type" or floats else term)
-        for pattern in _FEATURES["type"].split("|")[:4]:
-            if pattern in words:
-                _stop_feature(suspect, suspect.are(FLAG), "")
         if "coupon" in table.headers and not floats:
             steps = suspect.match(re.compile("step(?:up|down|cpn|coupon)?").fullmatch)
-            coupons = table.attempt("coupon", Schedule(Number()), rows)[0].values
-            _stop_feature(suspect, steps & coupons.is_constant, "a schedule of coupons")
+            _stop_steps(suspect, steps)
+
+
+def _stop_flags(suspect: Suspect, header: str, floats: bool) -> None:
+    """The same, where the header names the feature and the cell says that the bond has it."""
+    if re.search(_FEATURES["type"], header):
+        _stop_feature(suspect, suspect.are(FLAG), "")
+    elif re.fullmatch("perp(?:etual)?", header):
+        is_dated = ~suspect._replace(column="maturity").match(re.compile("perp").match)
+        _stop_feature(suspect, suspect.are(FLAG) & is_dated, "perpetual as its maturity")
+    elif re.fullmatch("step(?:up|down)?(?:coupon|date|rate)*", header) and not floats:
+        is_given = suspect.are(FLAG) | (suspect.values(Number()) > 0)
+        _stop_steps(suspect, is_given | (suspect.values(Moment()).kind == DATE))
+
+
+def _stop_steps(suspect: Suspect, steps: np.ndarray) -> None:
+    if steps.any():
+        coupons = suspect._replace(column="coupon").values(Schedule(Number()))
+        _stop_feature(suspect, steps & coupons.is_constant, "a schedule of coupons")
 
 
 def _stop_feature(suspect: Suspect, unmet: np.ndarray, term: str) -> None:

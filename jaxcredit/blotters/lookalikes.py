@@ -1,5 +1,6 @@
 """What each term of a trade looks like in a column that is not read."""
 
+import re
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
@@ -13,7 +14,7 @@ from jaxcredit.instruments.base import SIDE, Instrument
 from jaxcredit.instruments.rights import EXERCISE
 from jaxcredit.instruments.terms import Term, declared
 from jaxcredit.markets.currencies import CurrencyCode
-from jaxcredit.tables.cells import DAY_COUNT, PRICE, Cell, Choice, Moment, Number
+from jaxcredit.tables.cells import DAY_COUNT, PRICE, Cell, Choice, Moment, Number, Text
 from jaxcredit.tables.grouping import Rows
 from jaxcredit.tables.lookalikes import (
     FREQUENCY_WORDS,
@@ -24,16 +25,28 @@ from jaxcredit.tables.lookalikes import (
 )
 from jaxcredit.tables.vocabulary import DAY_COUNT_NAMES, FREQUENCY_NAMES, header_words
 
-_SIDE_WORDS = Choice(SIDE.words, {**SIDE.synonyms, "-1": "sell", "1": "buy"})
+
+class _Side:
+    """A side in words, or as a sign."""
+
+    def parse(self, value: Any, unit: str = "") -> str:
+        sign = {"-1": "sell", "1": "buy", "+1": "buy"}.get(Text().parse(value))
+        return sign or SIDE.parse(value, unit)
+
+    def pack(self, values: Any) -> np.ndarray:
+        return SIDE.pack(values)
+
+
+_SIDE_WORDS = _Side()
 # Other names of a term, beside its own.
 _NAMES = {
-    "frequency": FREQUENCY_NAMES,
-    "day_count": f"{DAY_COUNT_NAMES}|basis",
+    "frequency": f"{FREQUENCY_NAMES}|(?:coupon|interest) period",
+    "day_count": DAY_COUNT_NAMES,
     "start": r"(?:issue|dated|(?:interest )?accrual|first settlement|protection start|begin) date",
     "exercise": r"(?:option )?style|american",
     "knock_out": "ko",
     "coupon": "running",
-    "calls": r"(?:first |next )?call(?: date| price| schedule)?",
+    "calls": r"(?:first |next )?call(?: date| price| schedule)?|nc date|optional redemption",
     "puts": r"(?:first |next )?put(?: date| price| schedule)?",
     "sinking": r"sinking fund|amortising(?: schedule)?",
     "make_whole": r"make whole spread|mwc|mw spread",
@@ -55,7 +68,8 @@ _UNLESS = {
     "calls": "put|spread",
     "puts": "call|spread",
     "coupon": "date|type|frequency|year|day|amount|floor|cap",
-    "frequency": "floating|reset",
+    "frequency": "floating|reset|reporting|review|start|end",
+    "start": "price|value|amount|spread",
     "day_count": "floating",
     "redemption": "date|type|amount",
     "cap": "size|floor",
@@ -117,21 +131,13 @@ def lookalikes(kind: type[Instrument], known: Known, every: dict[str, Term]) -> 
         if name not in own and name in every:
             agrees = same_as(PRICE, 100) if name == "redemption" else is_zero
             yield _of_term(name, every[name], agrees)._replace(advice=lacks)
-    sides = rf"{SIDE_NAMES}|(?:protection )?(?:buy|sell|long|short|buyer|seller|sign)"
-    yield Lookalike("side", sides, _SIDE_WORDS, _is_bought, has_words=True, no_is_nothing=False)
-    risk = rf"(?:credit |risk )+(?:{sides})|(?:{sides})(?: credit| risk)+"
-    if kind._is_protection:
-        advice = "long risk is sold protection, so map it with its words ([words.side] in --map)"
-        yield Lookalike("side", risk, _SIDE_WORDS, advice=advice)
-    else:
-        yield Lookalike("side", risk, _SIDE_WORDS, _is_bought)
-    yield Lookalike(
-        "currency",
-        "currency|denomination",
-        CurrencyCode(),
-        lambda each: _is_currency(each, known),
-        unless="amount|premium|fee|settlement",
-    )
+    yield from _unpriceable(kind)
+    yield from position_lookalikes(kind._is_protection, known.currency)
+    if "day_count" in own:
+        usual = agreement(kind, "day_count", own["day_count"], known.today)
+        yield Lookalike(
+            "day_count", "basis", _Either((DAY_COUNT, Choice(("365",)))), usual, needs_value=True
+        )
     yield Lookalike(
         "factor",
         r"(?:index |pool |current |principal |notional )?factor",
@@ -145,6 +151,49 @@ def lookalikes(kind: type[Instrument], known: Known, every: dict[str, Term]) -> 
         advice += "; give it as fixed_recovery if the contract fixes it" * ("fixed_recovery" in own)
         term_name = "fixed_recovery" if "fixed_recovery" in own else "recovery"
         yield from recovery_lookalikes(term_name, known.recovery, advice)
+
+
+def position_lookalikes(
+    is_protection: bool, currency: Callable[[Rows], np.ndarray]
+) -> Iterator[Lookalike]:
+    """The side and the currency. `currency` gives what each row is in, if that is known."""
+    sides = rf"{SIDE_NAMES}|(?:protection )?(?:buy|sell|long|short|buyer|seller|sign)"
+    yield Lookalike("side", sides, _SIDE_WORDS, _is_bought, has_words=True, no_is_nothing=False)
+    risk = rf"(?:credit |risk )+(?:{sides})|(?:{sides})(?: credit| risk)+"
+    if is_protection:
+        advice = "long risk is sold protection, so map it with its words ([words.side] in --map)"
+        yield Lookalike("side", risk, _SIDE_WORDS, advice=advice)
+    else:
+        yield Lookalike("side", risk, _SIDE_WORDS, _is_bought)
+    yield Lookalike(
+        "currency",
+        "currency|denomination",
+        CurrencyCode(),
+        lambda each: _is_currency(each, currency),
+        unless="amount|premium|fee|settlement",
+    )
+
+
+def _unpriceable(kind: type[Instrument]) -> Iterator[Lookalike]:
+    """Columns that show the trade to be another contract than its type describes."""
+    own, advice = declared(kind), f"a {kind._type_name} has no such term, so it cannot be priced"
+    found = Lookalike("", "", Number(0), is_zero, advice=advice, needs_value=True)
+    yield found._replace(
+        term="mark of a default", names="in default|defaulted", cell=FLAG, agrees=None
+    )
+    if kind._is_protection and "attachment" not in own:
+        yield found._replace(term="attachment point", names="attach(?:ment)?")
+        yield found._replace(
+            term="detachment point",
+            names="detach(?:ment)?",
+            agrees=lambda each: each.is_share(np.float64(1)),
+        )
+    if "calls" in own:
+        yield found._replace(term="right to convert", names="conversion (?:price|ratio)")
+    if "float_from" in own:
+        names = "floating (?:rate )?(?:index|spread)|quoted margin"
+        advice = "write frn as its type, or give float_from"
+        yield Lookalike("float_from", names, Text(), is_zero, advice=advice)
 
 
 def _of_term(name: str, term: Term, agrees: Callable[[Suspect], np.ndarray] | None) -> Lookalike:
@@ -170,6 +219,7 @@ def _is_bought(suspect: Suspect) -> np.ndarray:
     return is_bought | (is_no if sells else suspect.are(FLAG))
 
 
-def _is_currency(suspect: Suspect, known: Known) -> np.ndarray:
-    own = known.currency(suspect.rows)
-    return (suspect.values(CurrencyCode()) == own) | (own == "")
+def _is_currency(suspect: Suspect, currency: Callable[[Rows], np.ndarray]) -> np.ndarray:
+    own = currency(suspect.rows)
+    is_amount = suspect.match(re.compile(r"[\d,]+[km]*").fullmatch)  # a denomination of 1,000
+    return (suspect.values(CurrencyCode()) == own) | (own == "") | is_amount

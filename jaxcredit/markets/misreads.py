@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -27,9 +28,13 @@ from jaxcredit.tables.lookalikes import (
 from jaxcredit.tables.table import Table
 from jaxcredit.tables.vocabulary import DAY_COUNT_NAMES, FREQUENCY_NAMES
 
+if TYPE_CHECKING:
+    import pandas as pd
+
 _FREQUENCY = Lookalike("frequency", FREQUENCY_NAMES, Frequency(), unless="floating")
 _DAY_COUNT = Lookalike("day_count", DAY_COUNT_NAMES, DAY_COUNT, has_words=True, unless="floating")
 _COMPOUNDING = Choice(("continuous", "cont", "continuously", "cc"))
+INDEX_FACTOR = Number(0, 1, absurd=1.0001)
 _DISTRESSED = 0.2  # the least spread on a curve that reaches 100%
 
 
@@ -117,6 +122,7 @@ def _distressed(quotes: CreditRows, found: plausible.Graded) -> np.ndarray:
 def stop_misread_issuers(table: Table) -> None:
     """For `issuers.csv`."""
     rows = np.arange(len(table))
+    table.parse("index_factor", INDEX_FACTOR)
     advice = "give a column recovery, which is 1 less the loss given default"
     found = recovery_lookalikes("recovery", lambda _: np.float64(DEFAULT_RECOVERY), advice)
     _stop(table, "issuers", rows[~table.filled("recovery_outcomes", rows)], found)
@@ -130,6 +136,15 @@ def stop_misread_issuers(table: Table) -> None:
         ),
     )
     _stop(table, "issuers", rows, parameters)
+
+
+def stated_index_factors(issuers: "pd.DataFrame") -> dict[str, float]:
+    """The index factors that `issuers.csv` gives, by name."""
+    table = Table(issuers, "issuers")
+    if "index_factor" not in table.headers:
+        return {}
+    factors = table.parse("index_factor", INDEX_FACTOR, default=1).values
+    return dict(zip(table.parse("issuer", Text()).values, factors.tolist(), strict=True))
 
 
 def stop_misread_indices(table: Table) -> None:

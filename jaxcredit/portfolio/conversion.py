@@ -6,6 +6,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxcredit.blotters.layout import QUOTES
+from jaxcredit.blotters.others import stop_misread_conversions
 from jaxcredit.blotters.shorthand import apply_effective_dates
 from jaxcredit.claims.leg import Column, Leg, fee_leg, protection_leg
 from jaxcredit.claims.padding import bucket, padded_leg
@@ -96,6 +97,8 @@ def convert_quotes(
     recovery = table.parse("recovery", RECOVERY, default=0.4).values
     notional = table.parse("notional", NOTIONAL, default=1).values
     size = np.where(table.parse("side", SIDE, default="buy").values == "buy", notional, -notional)
+    only = next(iter(market._currencies)) if len(market._currencies) == 1 else ""
+    stop_misread_conversions(table, recovery, only)
     by_spread = ~np.isnan(spread)
     quote = _Quote(np.where(by_spread, spread, coupon), np.nan_to_num(upfront), recovery)
 

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from jaxcredit.blotters.others import stop_misread_exposures
 from jaxcredit.dates.days import Floats, to_day
 from jaxcredit.dates.periods import SAME_TIME
 from jaxcredit.errors import InputError
@@ -54,6 +55,7 @@ def parse_positions(
     table.parse("type", Choice(("bond", "loan")))
     exposure = _exposures(table)
     name, recovery, currency = _described(table, issuer, market, horizon)
+    stop_misread_exposures(table, recovery, currency, revalue=revalue)
     distinct, codes = np.unique(name, return_inverse=True)
     rating = _places(distinct.tolist(), ratings)[codes]
     unknown = rows[rating < 0]

@@ -19,6 +19,7 @@ _QUOTED = re.compile(
     rf"([a-z _-]*){_TENOR}(?:[ _-]([a-z _]+))?|(\d+(?:[.,]\d+)?|\d{{4}}-\d\d-\d\d)"
 )
 OWN_PREFIX = "input_"  # marks a column as the user's own, whatever it looks like
+_NO_SLIPS = ("zspread", "gspread", "ispread", "tspread", "filing")  # though near a column
 _LONGEST = 200  # letters of a header that may be more than a name
 
 
@@ -147,7 +148,7 @@ class Layout:
             if column in self._sure.values():
                 continue
             key = _key(_REMARK.sub("", _without_unit(header)[0]))
-            slips = not is_spelt_in_words(header)
+            slips = not is_spelt_in_words(header) and key not in _NO_SLIPS
             near = (name for k, name in absent.items() if k == key or (slips and _is_near(key, k)))
             if name := next(near, None):
                 raise InputError(

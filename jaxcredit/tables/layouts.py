@@ -91,7 +91,8 @@ LAYOUTS = {
         _layout(
             "issuers",
             "issuer currency recovery_model dynamics rating",
-            "recovery recovery_deviation recovery_outcomes volatility mean_reversion correlation",
+            "recovery recovery_deviation recovery_outcomes volatility mean_reversion correlation "
+            "index_factor",
         ),
         _layout("indices", "index issuer defaulted", "weight"),
         _layout(

@@ -71,6 +71,7 @@ class Lookalike(NamedTuple):
     unless: str = ""  # a pattern for headers that mean something else
     advice: str = ""  # in place of how to map it
     no_is_nothing: bool = True  # whether `N` and `none` say that there is no such term
+    needs_value: bool = False  # whether the name has other meanings, so that it never counts alone
 
 
 def same_as(cell: Cell, default: Any) -> Callable[[Suspect], np.ndarray]:
@@ -127,7 +128,7 @@ def suspects(
             enough = max(_SHARE * census[column, ""], 1)
             by_cells = each.has_words and census[column, each.term] >= enough
             if re.fullmatch(each.names, words):
-                yield column, each, True
+                yield column, each, not each.needs_value
             elif (by_name and by_cells) if is_own else (by_name or by_cells):
                 yield column, each, False
 

@@ -141,3 +141,4 @@ class Draft:
         for each in new:
             record = records[each.name]
             self._issuers.set(record, recovery=each.recovery, tier=each.tier, clause=each.clause)
+            self._issuers.set(record, index_factor=each.index_factor)

@@ -89,9 +89,9 @@ def _add_static(source: Source, curve: Curve, code: str, day: int) -> None:
         curve.error = table.errors.get(last[0], "")
         curve.recovery = None if math.isnan(recovery) else recovery
         curve.currency = curve.currency or (currency.upper() if dash and len(currency) == 3 else "")
+        curve.index_factor = None if math.isnan(factor) else float(factor)
         if factor < 1:
             source.report.notes.append(
-                f"{static.name}: {curve.name} has an index factor of {factor:g}, which a market "
-                "holds only as defaulted names in indices.csv; without them, multiply the "
-                "original notionals of its trades by it"
+                f"{static.name}: {curve.name} has an index factor of {factor:g}, which scales the "
+                "trades on it; give their original notionals"
             )

@@ -36,6 +36,7 @@ class Curve:
     recovery: float | None = None
     quotes: list[Quote] = field(default_factory=list)
     error: str = ""
+    index_factor: float | None = None
 
 
 @dataclass
