@@ -12,6 +12,7 @@ import jaxcredit as jc
 from jaxcredit.cli.app import app
 from jaxcredit.cli.demo import EXAMPLES
 from jaxcredit.portfolio.positions import parse_positions
+from jaxcredit.tables.cells import Moment
 from jaxcredit.tables.table import Table
 from tests import desk
 
@@ -444,3 +445,16 @@ def test_notes_of_an_import_are_told_beside_the_prices(folder, tmp_path, pieces)
     told = CliRunner().invoke(app, arguments).stderr
     assert "2 trades have an import_note" in told and told.count("no calls") == 1
     assert "b: no calls" in told
+
+
+@pytest.mark.parametrize("last", ["2031-01-01", "2300-01-01", "2031-02-30", "5Y", None])
+def test_a_long_column_of_dates_is_read_as_each_date_alone(last):
+    cells = [*pd.date_range("1969-12-01", periods=99).strftime("%Y-%m-%d"), last]
+    table = Table(pd.DataFrame({"maturity": pd.Series(cells, dtype="str")}), "positions")
+    found = table.parse("maturity", Moment()).values
+    is_bad = last in ("2300-01-01", "2031-02-30")
+    expected = Moment().pack(
+        [Moment().parse(x) if x and not (is_bad and x == last) else None for x in cells]
+    )
+    assert list(table.errors) == [99] * is_bad
+    np.testing.assert_array_equal([found.kind, found.amount], [expected.kind, expected.amount])

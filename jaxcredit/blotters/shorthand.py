@@ -79,7 +79,10 @@ def _month_maturities(table: Table) -> None:
     if table.cells("maturity").dtype.kind != "O":
         return
     codes, distinct = table.distinct("maturity")
-    months = [parse_month(cell) if isinstance(cell, str) else None for cell in distinct]
+    months = [
+        parse_month(cell) if isinstance(cell, str) and not cell[:1].isdigit() else None
+        for cell in distinct
+    ]
     days = np.array([each and each.replace(day=20) for each in (*months, None)], dtype=object)
     if any(months):
         is_roll = np.array([bool(day) and day.month % 3 == 0 for day in days])

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 
 STANDARD_OUTPUT = "-"
 _FORMATS = (".csv", ".parquet", ".xlsx", ".json")
+_SAMPLE = 1000
 _BATCH = 65_536  # rows turned into text at once
 _SHEET_ROWS = 1_048_575  # below the header
 _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
@@ -171,6 +172,12 @@ def _quoted_lines(rows: "pa.Table") -> "pa.Buffer":
         data = bytes(text.buffers()[2] or b"")
         if not (marks := [mark for mark in '",\r\n' if mark.encode() in data]):
             return text
+        if len(text) > _SAMPLE and len(text[:_SAMPLE].unique()) < _SAMPLE // 10:
+            coded = text.dictionary_encode()  # such as a note that many rows share
+            return quoted(coded.dictionary, marks).take(coded.indices)
+        return quoted(text, marks)
+
+    def quoted(text: "pa.Array", marks: list[str]) -> "pa.Array":
         inner = pc.replace_substring(text, '"', '""') if '"' in marks else text
         has_marks = reduce(pc.or_, (pc.match_substring(text, mark) for mark in marks))
         return pc.if_else(has_marks, joined('"', inner, '"'), text)

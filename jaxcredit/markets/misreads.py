@@ -35,6 +35,7 @@ _FREQUENCY = Lookalike("frequency", FREQUENCY_NAMES, Frequency(), unless="floati
 _DAY_COUNT = Lookalike("day_count", DAY_COUNT_NAMES, DAY_COUNT, has_words=True, unless="floating")
 _COMPOUNDING = Choice(("continuous", "cont", "continuously", "cc"))
 INDEX_FACTOR = Number(0, 1, absurd=1.0001)
+_HIGH_YIELD = 0.05  # the standard coupon
 _DISTRESSED = 0.2  # the least spread on a curve that reaches 100%
 
 
@@ -102,9 +103,19 @@ def stop_misread_credit(table: Table, quotes: CreditRows, recoveries: Mapping[st
 
     spreads = rows[~np.isin(quotes.kind, (UPFRONT, BOND_PRICE, HAZARD))]
     found = plausible.graded(table, "quote", spreads, plausible.QUOTED_SPREAD)
-    _judge(found.excusing(_distressed(quotes, found)[spreads]) if found.large() else found)
+    if found.large():
+        found = found.excusing(_distressed(quotes, found)[spreads] | _has_decimal_coupon(found))
+    _judge(found)
     if "coupon" in table.headers:
         _judge(plausible.graded(table, "coupon", rows, plausible.COUPON._replace(tiny=0.0)))
+
+
+def _has_decimal_coupon(found: plausible.Graded) -> np.ndarray:
+    """Marks the rows whose high-yield coupon is a bare decimal, as their spread then is."""
+    table = found.table
+    if "coupon" not in table.headers or table.headers["coupon"][1] or table.headers["quote"][1]:
+        return np.zeros(len(found.rows), dtype=bool)
+    return plausible.graded(table, "coupon", found.rows, plausible.COUPON).numbers == _HIGH_YIELD
 
 
 def _distressed(quotes: CreditRows, found: plausible.Graded) -> np.ndarray:

@@ -5,8 +5,10 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from jaxcredit.dates.days import to_day
+from jaxcredit.dates.when import DATE, MISSING, When
 from jaxcredit.errors import InputError
-from jaxcredit.tables.cells import Cell, Number, Schedule, Text
+from jaxcredit.tables.cells import Cell, Moment, Number, Schedule, Text
 from jaxcredit.tables.grouping import Rows
 from jaxcredit.tables.headers import Layout
 from jaxcredit.tables.layouts import layout_of
@@ -188,6 +190,8 @@ class Table:
         causes = {len(distinct): "a value is needed"} if required else {}
 
         packed = _parse_numbers(cell, distinct, unit) if default is None else None
+        if packed is None and default is None:
+            packed = _parse_dates(cell, distinct)
         if packed is None:
             values = [fallback] * (len(distinct) + 1)
             for k, value in enumerate(distinct):
@@ -254,3 +258,23 @@ def _parse_numbers(cell: Cell, distinct: Any, unit: str) -> Any:
         return None
     numbers = np.append(number.scaled(plain, unit), np.nan)
     return cell.constants(numbers) if isinstance(cell, Schedule) else numbers
+
+
+def _parse_dates(cell: Cell, distinct: Any) -> When | None:
+    """The packed values if every cell is an acceptable ISO date; otherwise `None`."""
+    import pyarrow as pa
+
+    if (
+        not isinstance(cell, Moment)
+        or len(distinct) < 64
+        or getattr(distinct, "dtype", "") != "str"
+    ):
+        return None
+    try:
+        dates = pa.array(distinct).cast(pa.date32()).to_numpy(zero_copy_only=False)
+        first = dates.min().item()
+        cell.parse(first), cell.parse(dates.max().item())
+    except (pa.ArrowException, ValueError):
+        return None
+    days = (dates - dates.min()).astype(float) + to_day(first)
+    return When(np.append(np.full(len(days), DATE), MISSING).astype(np.int8), np.append(days, 0.0))
