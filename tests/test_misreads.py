@@ -458,3 +458,12 @@ def test_a_long_column_of_dates_is_read_as_each_date_alone(last):
     )
     assert list(table.errors) == [99] * is_bad
     np.testing.assert_array_equal([found.kind, found.amount], [expected.kind, expected.amount])
+
+
+def test_a_distressed_issuers_coupon_may_be_a_large_decimal(market):
+    quote = {"issuer": "ACME", "instrument": "par_spread", "tenor": "5Y", "quote": "2200bp"}
+    issuers = pd.DataFrame([{"issuer": "ACME", "currency": "USD"}])
+    distressed = jc.Market(market.date, market.rates, pd.DataFrame([quote]), issuers)
+    book = pd.DataFrame([BOND | {"id": x, "coupon": x} for x in ("0.2525", "25.25%", "0.875")])
+    found = jc.price(book, distressed)
+    assert found.pv[0] == pytest.approx(found.pv[1]) and "as a decimal" in found.error[2]

@@ -45,6 +45,7 @@ _IMPLIED: dict[str, tuple[Cell, str]] = {
     "volatility": (Text(), ""),
 }
 _DISTRESS = 5.0  # a fee or a strike is plausible up to this many times its issuer's spread
+_DISTRESSED_COUPON = 2.0  # likewise a bond's coupon
 
 
 def terms_read(kind: type[Instrument], table: Table) -> set[str]:
@@ -170,9 +171,11 @@ class Blotter:
                 )
                 if found.large():
                     excused = ~np.isin(self._currencies(rows), list(plausible.LOW_RATE_CURRENCIES))
+                    level = self._of_issuers(rows, lambda each: each.spread, 0.0)
                     if is_spread:
-                        level = self._of_issuers(rows, lambda each: each.spread, 0.0)
                         excused = np.abs(found.numbers) <= _DISTRESS * level
+                    elif "coupon" in name:
+                        excused |= np.abs(found.numbers) <= _DISTRESSED_COUPON * level
                     found = found.excusing(excused)
                 yield found
 

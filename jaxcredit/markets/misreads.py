@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from jaxcredit.curves.credit_quotes import BOND_PRICE, HAZARD, UPFRONT
+from jaxcredit.curves.credit_quotes import BOND_PRICE, HAZARD, QUOTED_SPREAD, UPFRONT
 from jaxcredit.curves.rate_quotes import RATE_INSTRUMENTS, RateQuote, accrual_schedule
 from jaxcredit.dates.when import Time
 from jaxcredit.markets.credit_table import CreditRows
@@ -35,7 +35,7 @@ _FREQUENCY = Lookalike("frequency", FREQUENCY_NAMES, Frequency(), unless="floati
 _DAY_COUNT = Lookalike("day_count", DAY_COUNT_NAMES, DAY_COUNT, has_words=True, unless="floating")
 _COMPOUNDING = Choice(("continuous", "cont", "continuously", "cc"))
 INDEX_FACTOR = Number(0, 1, absurd=1.0001)
-_HIGH_YIELD = 0.05  # the standard coupon
+_PERCENT_PLACES = 4  # to which a spread is quoted in percent, at the finest
 _DISTRESSED = 0.2  # the least spread on a curve that reaches 100%
 
 
@@ -103,30 +103,25 @@ def stop_misread_credit(table: Table, quotes: CreditRows, recoveries: Mapping[st
 
     spreads = rows[~np.isin(quotes.kind, (UPFRONT, BOND_PRICE, HAZARD))]
     found = plausible.graded(table, "quote", spreads, plausible.QUOTED_SPREAD)
-    if found.large():
-        found = found.excusing(_distressed(quotes, found)[spreads] | _has_decimal_coupon(found))
-    _judge(found)
+    _judge(found.excusing(_distressed(quotes, found)[spreads]) if found.large() else found)
     if "coupon" in table.headers:
         _judge(plausible.graded(table, "coupon", rows, plausible.COUPON._replace(tiny=0.0)))
 
 
-def _has_decimal_coupon(found: plausible.Graded) -> np.ndarray:
-    """Marks the rows whose high-yield coupon is a bare decimal, as their spread then is."""
-    table = found.table
-    if "coupon" not in table.headers or table.headers["coupon"][1] or table.headers["quote"][1]:
-        return np.zeros(len(found.rows), dtype=bool)
-    return plausible.graded(table, "coupon", found.rows, plausible.COUPON).numbers == _HIGH_YIELD
-
-
 def _distressed(quotes: CreditRows, found: plausible.Graded) -> np.ndarray:
-    """Marks the curves that are high throughout, and inverted or among others in decimals."""
+    """Marks the curves that are high throughout, and inverted or among others in decimals.
+
+    A lone quoted spread has no shape, and goes by having more places than a percentage would.
+    """
     among_decimals = np.median(np.abs(found.numbers)) < _DISTRESSED / 2
     marks = np.zeros(len(quotes.kind), dtype=bool)
     for part in groups(np.unique(quotes.issuer[found.rows], return_inverse=True)[1]):
         own = found.rows[part]
         curve = quotes.quote[own[np.argsort(quotes.maturity[own])]]
         is_inverted = curve[0] > curve[-1] and curve[-1] < 1
-        marks[own] = curve.min() >= _DISTRESSED and (among_decimals or is_inverted)
+        is_lone = len(own) == 1 and quotes.kind[own[0]] == QUOTED_SPREAD
+        is_fine = is_lone and abs(curve[0] - round(curve[0], _PERCENT_PLACES)) > 1e-9
+        marks[own] = curve.min() >= _DISTRESSED and (among_decimals or is_inverted or is_fine)
     return marks
 
 
