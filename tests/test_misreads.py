@@ -467,3 +467,12 @@ def test_a_distressed_issuers_coupon_may_be_a_large_decimal(market):
     book = pd.DataFrame([BOND | {"id": x, "coupon": x} for x in ("0.2525", "25.25%", "0.875")])
     found = jc.price(book, distressed)
     assert found.pv[0] == pytest.approx(found.pv[1]) and "as a decimal" in found.error[2]
+
+
+def test_a_brokers_blotter_is_read_by_its_quantity(price):
+    found = price(
+        "Ref,Product,Ticker,B/S,Quantity,Cpn (%),Maturity,Price,Principal\n"
+        'a,Bond,ACME,B,"5,000,000",2,05/15/2045,62.5,"3,125,000"'
+    )
+    same = price(BOND | {"notional": 5e6, "coupon": "2%", "maturity": "2045-05-15"})
+    assert found.pv[0] == same.pv[0]

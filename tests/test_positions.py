@@ -364,3 +364,15 @@ def test_ishares_market_values_follow_from_par_price_and_accrued(shared):
     gaps = trades["market_price"].to_numpy() + 100 * (accrued - theirs) / face
     assert len(gaps) == 1029
     assert (abs(gaps) <= 0.02).mean() >= 0.8
+
+
+def test_a_perpetual_with_a_fixed_coupon_is_imported():
+    Path("perpetuals.csv").write_text(
+        "isin,ticker,coupon,cpn_type,cpn_freq,cpn_first,maturity,mty_typ\n"
+        "US0000000011,ACME,6,FIXED,2,2021-03-15,,PERP/CALL\n"
+        "US0000000029,ACME,6,VARIABLE,2,2021-03-15,,PERP/CALL\n"
+    )
+    with pytest.warns(UserWarning, match="priced without calls"):
+        trades = jc.read_trades("perpetuals.csv")
+    assert (trades.maturity.iloc[0], trades.first_coupon.iloc[0]) == ("perpetual", "2021-03-15")
+    assert trades.read_error.isna().tolist() == [True, False]
