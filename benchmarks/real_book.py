@@ -8,7 +8,7 @@ from pathlib import Path
 
 import jaxcredit as jc
 from benchmarks.timing import first_and_best, use_cores
-from jaxcredit.risk.labels import INPUT_FACTORS
+from jaxcredit.markets.inputs import INPUT_FACTORS
 
 
 def main(folder):

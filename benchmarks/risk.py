@@ -3,7 +3,7 @@
 import jaxcredit as jc
 from benchmarks import books, peers
 from benchmarks.timing import first_and_best, timed, use_cores
-from jaxcredit.risk.labels import INPUT_FACTORS
+from jaxcredit.markets.inputs import INPUT_FACTORS
 
 PEER_GRID = (200, 80, 80)  # the cheapest within 0.1 bp, from `benchmarks.callables`
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from benchmarks import books, peers
 from benchmarks.timing import timed
-from jaxcredit.engines.grids import plan_grids
+from jaxcredit.engines.grids import choose_grids
 from jaxcredit.engines.settings import Settings
 from jaxcredit.lattice.grid import Grid
 from jaxcredit.portfolio.book import Book
@@ -32,8 +32,8 @@ def call_values(function, trades, issuers, steps):
     """Seconds a trade in the C loop alone, and the value of each call."""
     market = books.callable_market(issuers)
     (batch,) = Book(trades, market).batches()
-    factors = market._families[batch.family].parameters.factors
-    (plan,) = plan_grids(batch.claim.option, factors, Settings(steps=steps))
+    factors = contents(market).families[0].inputs.factors
+    (plan,) = choose_grids(batch.claim.option, factors, Settings(steps=steps))
     rates = books.RATE_DYNAMICS["mean_reversion"], books.RATE_DYNAMICS["volatility"]
     nodes = 2 * Grid(plan.ends[0], plan.steps).half_width + 1
     ends = np.ascontiguousarray(plan.ends[batch.contract[np.argsort(batch.rows)]])

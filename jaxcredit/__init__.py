@@ -25,7 +25,6 @@ if "JAX_ENABLE_X64" not in os.environ:
 from jaxcredit.calibration.fit import calibrate
 from jaxcredit.calibration.result import Calibration
 from jaxcredit.curves.term_structures import DiscountCurve, HazardCurve
-from jaxcredit.engines.single import value
 from jaxcredit.engines.survival import implied_survival
 from jaxcredit.errors import InputError
 from jaxcredit.instruments.asset_swap import AssetSwap, AssetSwaption
@@ -58,7 +57,9 @@ from jaxcredit.models.model import Model
 from jaxcredit.models.recovery_laws import BetaRecovery, DiscreteRecovery
 from jaxcredit.plot.ladder import plot_ladder
 from jaxcredit.portfolio.conversion import convert_quotes
+from jaxcredit.portfolio.plan import Plan, plan
 from jaxcredit.portfolio.pricing import price
+from jaxcredit.portfolio.value import value
 from jaxcredit.risk.scenarios import scenarios
 from jaxcredit.risk.sensitivities import sensitivities
 from jaxcredit.risk.tail import value_at_risk
@@ -101,6 +102,7 @@ __all__ = [
     "Market",
     "Model",
     "Normal",
+    "Plan",
     "RatingLinkedNote",
     "SpreadForward",
     "SpreadOption",
@@ -112,6 +114,7 @@ __all__ = [
     "convert_quotes",
     "implied_survival",
     "import_market",
+    "plan",
     "plot_ladder",
     "price",
     "read_market",
@@ -123,11 +126,12 @@ __all__ = [
     "value_at_risk",
     "write_market",
 ]
-_FAMILIES = ("binomial", "forward_rates", "ratings", "structural")
+_FAMILIES = ("binomial", "forward_rates", "model_free", "ratings", "structural")
 
 if TYPE_CHECKING:  # which also keeps `__getattr__` from excusing a misspelt name
     from jaxcredit import binomial as binomial
     from jaxcredit import forward_rates as forward_rates
+    from jaxcredit import model_free as model_free
     from jaxcredit import ratings as ratings
     from jaxcredit import structural as structural
 else:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 import jaxcredit as jc
-from jaxcredit.risk.labels import INPUT_FACTORS
+from jaxcredit.markets.inputs import INPUT_FACTORS
 
 
 def _moved(cell, tenor, size):

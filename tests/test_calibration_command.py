@@ -15,6 +15,7 @@ import jaxcredit as jc
 from jaxcredit.cli.app import app
 from jaxcredit.cli.demo import EXAMPLES
 from jaxcredit.io import folders
+from jaxcredit.markets.market import contents as held_by
 from tests.approx import approx
 
 JOBS = Path(__file__).parents[1] / "calibration"
@@ -169,9 +170,10 @@ def test_a_written_market_has_the_same_numbers():
     jc.write_market(market, "copy")
     copy = jc.read_market("copy")
     assert copy.date == market.date
-    assert not any(issuer.error for issuer in copy._issuers.values())
+    assert not any(issuer.error for issuer in held_by(copy).issuers.values())
     ours, theirs = (
-        jax.tree.leaves([family.parameters for family in each._families]) for each in (market, copy)
+        jax.tree.leaves([family.inputs for family in held_by(each).families])
+        for each in (market, copy)
     )
     for one, other in zip(ours, theirs, strict=True):
         np.testing.assert_array_equal(one, other)

@@ -17,6 +17,7 @@ import jaxcredit as jc
 from jaxcredit.blotters.shorthand import trade_table
 from jaxcredit.cli import progress
 from jaxcredit.engines.settings import Settings
+from jaxcredit.markets.market import changed, contents
 from jaxcredit.portfolio import cluster
 from jaxcredit.portfolio.pricing import price_task
 from tests.desk import FACTORS, ISSUERS, furnish, run
@@ -111,7 +112,7 @@ def test_a_frame_keeps_its_index_and_its_own_cells(client, inputs):
 
 
 def test_baskets_and_indices_are_the_local_ones(client, inputs):
-    market = inputs[1]._with(indices=pd.DataFrame({"index": "EU", "issuer": ISSUERS[2:]}))
+    market = changed(inputs[1], indices=pd.DataFrame({"index": "EU", "issuer": ISSUERS[2:]}))
     pools = {"type": ["basket", "cds_index", "cds", "basket"], "nth": np.nan}
     book = inputs[0][:4].assign(issuer=["ACME;BOREAL", "EU", "BOREAL", "BOREAL;ACME"], **pools)
     assert assert_same(jc.price, book, market, scheduler=client)["pv"].notna().all()
@@ -150,10 +151,10 @@ def test_a_market_travels_without_its_curves_and_is_unpacked_once(client, inputs
 
         return _market.cache_info().misses
 
-    book, market = inputs[0], inputs[1]._with(source="another.toml")
-    size, before = len(pickle.dumps(market._arguments())), client.run(made)
+    book, market = inputs[0], changed(inputs[1], source="another.toml")
+    size, before = len(pickle.dumps(contents(market).arguments())), client.run(made)
     assert_same(jc.price, book, market, scheduler=client)
-    assert len(pickle.dumps(market._arguments())) == size
+    assert len(pickle.dumps(contents(market).arguments())) == size
     assert max(count - before[worker] for worker, count in client.run(made).items()) == 1
 
 

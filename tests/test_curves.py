@@ -9,7 +9,9 @@ import pytest
 import QuantLib as ql
 
 import jaxcredit as jc
-from jaxcredit.markets.inputs import build_model
+from jaxcredit.curves.rate_quotes import bootstrap_discount
+from jaxcredit.markets.bootstrap import hazard_curve
+from jaxcredit.markets.market import contents
 from jaxcredit.running.runner import take
 
 DATE = "2021-04-22"
@@ -23,7 +25,7 @@ def rates_table(rows, currency="USD"):
 
 
 def discount_of(rates, date=DATE):
-    (currency,) = jc.Market(date, rates)._currencies.values()
+    (currency,) = contents(jc.Market(date, rates)).currencies.values()
     assert currency.error == ""
     return currency.discount
 
@@ -199,21 +201,21 @@ def test_every_kind_of_credit_quote_is_repriced(recovery_model):
 
 
 def test_the_bootstraps_derivatives_match_bumps():
-    family = mixed_market("par")._families[0]
+    family = contents(mixed_market("par")).families[0]
     member = [issuer.name for issuer in family.issuers].index("USD mixed")
-    parameters, contracts = jax.device_put(take((family.parameters, family.contracts), member))
+    inputs, credit = jax.device_put(take((family.inputs, family.contracts.credit), member))
 
     def curves(rate_quotes, credit_quotes):
-        quoted = parameters._replace(rate_quotes=rate_quotes, credit_quotes=credit_quotes)
-        model = build_model(quoted, contracts).model
-        return jax.numpy.concatenate([model.discount.rates, model.hazard.rates])
+        rates = bootstrap_discount(jax.device_put(family.currency.contracts), rate_quotes)
+        hazards = hazard_curve(rates, credit_quotes, inputs.recovery, credit, "par")
+        return jax.numpy.concatenate([rates.curve.rates, hazards.curve.rates])
 
     @jax.jit
     def value_and_slope(quotes, weights):
         value, pull_back = jax.vjp(curves, *quotes)
         return value, pull_back(weights)
 
-    quotes = np.asarray(parameters.rate_quotes), np.asarray(parameters.credit_quotes)
+    quotes = family.currency.quotes, np.asarray(inputs.quotes)
     weights = np.random.default_rng(0).normal(size=sum(map(len, quotes)))
     slopes = value_and_slope(quotes, weights)[1]
     for which, slope in enumerate(slopes):

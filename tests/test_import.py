@@ -284,7 +284,11 @@ def test_swaption_strikes_follow_the_curve():
         assert quotes.implied_volatility[4] == pytest.approx(5e-4 * math.sqrt(252), rel=1e-12)
         # Two years into five, paid on weekdays, from discount factors: each fraction is nearly 1.
         days = pd.to_datetime([f"{2026 + k}-03-{15 + 2 * (k == 5)}" for k in range(6)])
-        discount = market._currencies["GBP"].discount((days - pd.Timestamp(market.date)).days / 365)
+        discount = (
+            contents(market)
+            .currencies["GBP"]
+            .discount((days - pd.Timestamp(market.date)).days / 365)
+        )
         forward = (discount[0] - discount[-1]) / discount[1:].sum()
         assert quotes.strike[4] == pytest.approx(forward, abs=1e-5)
     assert market.dynamics["GBP"]["volatility"] == 0.0095

@@ -9,6 +9,7 @@ import pytest
 import QuantLib as ql
 
 import jaxcredit as jc
+from jaxcredit.markets.market import contents
 
 SETS = json.loads((Path(__file__).parent / "reference" / "isda.json").read_text())["sets"]
 
@@ -102,7 +103,7 @@ def test_published_upfronts_give_back_their_spreads(data):
         published = expected.cash_settlement / notional + forward.accrued
     else:
         days = (pd.Timestamp(data["cash_settlement_date"]) - pd.Timestamp(data["trade_date"])).days
-        settles = market._currencies[data["currency"]].discount(days / 365)
+        settles = contents(market).currencies[data["currency"]].discount(days / 365)
         published = expected.clean_value_at_trade_date / notional / settles
     # The tolerance is on amounts, so it bounds the spread through the upfronts on either side.
     low, high = (
@@ -118,7 +119,9 @@ def test_published_zero_curve():
     dates, rates = zip(*curve["zero_nodes"], strict=True)
     times = (pd.to_datetime([curve["base_date"], *dates]) - pd.Timestamp(data["trade_date"])).days
     times = times.to_numpy() / 365
-    logs = np.log(jc.Market(data["trade_date"], rates_of(data))._currencies["USD"].discount(times))
+    logs = np.log(
+        contents(jc.Market(data["trade_date"], rates_of(data))).currencies["USD"].discount(times)
+    )
     assert_close(logs[0] - logs[1:], np.log1p(rates) * (times[1:] - times[0]), 1e-10)
 
 

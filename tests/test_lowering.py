@@ -13,9 +13,10 @@ import pytest
 import jaxcredit as jc
 from jaxcredit.calibration import volatilities
 from jaxcredit.engines.settings import Settings
-from jaxcredit.portfolio import pricing
+from jaxcredit.markets.market import contents
+from jaxcredit.plans import reverse
 from jaxcredit.portfolio.book import Book
-from jaxcredit.risk import first_order
+from jaxcredit.portfolio.planners.claims import ROLLBACKS
 from jaxcredit.risk.sensitivities import SPREADS
 from jaxcredit.running import launches
 from jaxcredit.running.devices import Hardware, using
@@ -108,8 +109,7 @@ def test_every_kernel_lowers_for_cuda_without_a_host_callback(traced):
         for trades, market in ((zero, normal), (basket, pools), (test_rated_trades.BOOK, rated)):
             jc.price(trades, market)
             jc.sensitivities(trades, market, factors="rate,credit_gamma")
-        book = Book(OPTION, lognormal)
-        strip = volatilities.strip_of(book, next(iter(book.batches())))
+        strip = volatilities.strip_of(next(Book(OPTION, lognormal).parts(Settings())))
         for function in (volatilities.values_and_vegas, volatilities.implied):
             function(strip, np.array([True]), np.array([0.4]))
 
@@ -149,7 +149,7 @@ def test_the_stacked_rollback_has_no_loop_over_trades(traced):
             if each.primitive.name in ("scan", "while")
         ]
         for (name, *_), trace in traces.items()
-        if name == pricing._OPTIONS.name
+        if name == ROLLBACKS.name
     )
     assert few == many  # though one program is eight times as wide
     assert ("scan", STEPS // 2 + 1) in few
@@ -170,16 +170,16 @@ def test_nothing_in_a_float32_rollback_is_promoted(traced, trade):
     market = TWO_FACTORS.market()
     traces = traced(market)
     # The kernel of the gradient holds both the rollback and its adjoint.
-    (batch,), settings = Book(trade, market).batches(), Settings(steps=STEPS, precision="float32")
-    work = pricing.Work(market._models[batch.family], settings, None)
-    (part,) = pricing.shared_lattices(work, batch.claim.option, pricing.jobs_of(batch), "curve")
-    work.roll(first_order._OPTIONS, part)
+    (part,) = Book(trade, market).parts(Settings(steps=STEPS, precision="float32"))
+    reverse.derivatives(part.total, contents(market).inputs.factor == "rate")
 
     def floats(equations):
         found = [each.aval for equation in equations for each in equation.outvars]
         return {str(each.dtype) for each in found if each.size > 1}
 
-    (trace,) = (each for (name, *_), each in traces.items() if name == first_order._OPTIONS.name)
+    (trace,) = (
+        each for (name, *_), each in traces.items() if re.search("_gradient: .*rolling back", name)
+    )
     loops = [
         floats(equations(each.params["jaxpr"].jaxpr))
         for each in equations(trace.jaxpr.jaxpr)

@@ -18,8 +18,7 @@ from jaxcredit.curves.credit_quotes import CREDIT_INSTRUMENTS
 from jaxcredit.curves.rate_quotes import RATE_INSTRUMENTS
 from jaxcredit.io.files import MARKET_FILES
 from jaxcredit.io.versions import FORMAT
-from jaxcredit.markets.market import TABLES
-from jaxcredit.markets.rated import transition_matrix
+from jaxcredit.markets.market import TABLES, contents
 from tests.approx import approx
 
 MARKETS = Path(__file__).parent / "markets"
@@ -53,7 +52,7 @@ def test_the_current_format_has_a_folder_with_every_table_and_instrument():
 
 def test_the_rates_are_read_as_they_were(market):
     assert market.date == datetime.date(2025, 6, 16)
-    usd, eur, gbp = (market._currencies[name] for name in ("USD", "EUR", "GBP"))
+    usd, eur, gbp = (contents(market).currencies[name] for name in ("USD", "EUR", "GBP"))
     assert usd.quotes[:4] == approx([0.043, 0.041, 0.0378, 0.04])
     assert eur.discount(np.array([2.0, 10.0])) == approx([0.96, np.exp(-0.25)])
     assert usd.dynamics[:2] == (jc.Normal, 0.03)
@@ -64,7 +63,7 @@ def test_the_rates_are_read_as_they_were(market):
 
 
 def test_the_issuers_are_read_as_they_were(market):
-    issuers = market._issuers
+    issuers = contents(market).issuers
     found = {
         name: (x.error, x.currency, x.recovery_model, x.recovery.values.round(9).tolist())
         for name, x in issuers.items()
@@ -97,11 +96,11 @@ def test_the_issuers_are_read_as_they_were(market):
 
 
 def test_the_indices_and_ratings_are_read_as_they_were(market):
-    index = market._indices["INDEX"]
+    index = contents(market).indices["INDEX"]
     assert (index.names, index.factor) == (["BETA", "DISCRETE"], 0.75)
     assert index.weights == approx([2 / 3, 1 / 3])
     expected = [[0.9, 0.09, 0.01], [0.05, 0.93, 0.02], [0, 0, 1]]
-    assert np.asarray(transition_matrix(market).probabilities) == approx(np.array(expected))
+    assert np.asarray(contents(market).ratings.matrix.probabilities) == approx(np.array(expected))
     model = jc.ratings.market_model(market, "USD")
     assert [float(curve.rates[0]) for curve in model.spreads] == approx([0.006, 0.013])
     assert model.volatility == approx([0.001, 0.002])

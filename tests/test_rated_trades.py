@@ -281,9 +281,9 @@ def test_a_rating_or_a_volatility_may_be_written_in_two_ways():
 
 def test_a_long_note_on_many_ratings_is_refused_before_it_is_simulated():
     note = jc.RatingLinkedNote(maturity=60, coupon=0.05, calls=100)
-    steps = note._resolve(note._terms(None, "")).facts["steps"]
-    few, many = (rated.plan(type(note), steps, ratings)[2][0] for ratings in (20, 21))
-    assert not few.rows.any() and many.rows.all() and "or 96 with calls" in many.cause
+    methods = rated.choose_methods(note._resolve(note._terms(None, "")).claim)
+    (few, _, _), (many, _, cause) = (rated.too_long(*methods, ratings) for ratings in (20, 21))
+    assert not few.any() and many.all() and "or 96 with calls" in cause
 
 
 def test_a_scenario_that_the_matrix_cannot_carry_fails_alone():

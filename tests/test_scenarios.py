@@ -8,7 +8,8 @@ from typer.testing import CliRunner
 
 import jaxcredit as jc
 from jaxcredit.cli.app import app
-from jaxcredit.risk import shifted
+from jaxcredit.plans import values
+from jaxcredit.risk import scenarios
 
 
 def table(text):
@@ -64,7 +65,7 @@ def assert_revalued(result, trades, base, markets, **options):
 
 @pytest.mark.parametrize("pairs", [1, 5, 1024])
 def test_shifts_match_rebuilt_markets_in_blocks_of_any_size(monkeypatch, pairs):
-    monkeypatch.setattr(shifted, "_PAIRS", pairs)
+    monkeypatch.setattr(scenarios, "_PAIRS", pairs)
     given = shifts(
         "sum,credit,*,,10bp, rates,rate,,,1%, tenor,rate,usd,1Y,-25bp, all_1y,credit,,12M,5bp, "
         "sum,credit,ACME,5,0.002, sum,credit,ACME,5Y,0.001, sum,credit,ACME,,50%,relative "
@@ -139,11 +140,14 @@ def test_a_history_gives_a_scenario_for_each_pair_of_dates():
 
 
 def test_only_changed_pairs_are_built_and_nothing_new_is_compiled(monkeypatch, caplog):
-    base, sizes, models = market(), [], shifted.Models
+    base, sizes, run = market(), [], values.run
     jc.price(TRADES, base)
-    monkeypatch.setattr(
-        shifted, "Models", lambda *given: sizes.append(len(given[0].issuers)) or models(*given)
-    )
+
+    def counted(kernel, *given, **options):
+        sizes.extend([len(given[0].rows)] * (kernel.label == "Building curves"))
+        return run(kernel, *given, **options)
+
+    monkeypatch.setattr(values, "run", counted)
     given = pd.DataFrame({"scenario": range(100), "factor": "credit", "name": "BOLT"})
     with jax.log_compiles():
         result = jc.scenarios(TRADES, base, given.assign(**{"shift (bp)": range(100)}))

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import jaxcredit as jc
-from jaxcredit.risk.labels import INPUT_FACTORS
+from jaxcredit.markets.inputs import INPUT_FACTORS
 from tests.approx import approx
 from tests.bumps import Tables, assert_matches_bumps
 

@@ -16,7 +16,7 @@ import jaxcredit as jc
 from jaxcredit.cli import progress
 from jaxcredit.io import delimited, pieces
 from jaxcredit.io.reader import Reader, read_table
-from jaxcredit.portfolio import pricing, whole
+from jaxcredit.portfolio import context, pricing
 from tests.desk import BOOK, FACTORS, furnish, run
 
 
@@ -110,7 +110,7 @@ def test_equal_hashes_are_not_taken_for_equal_ids(monkeypatch):
 
 
 def test_the_same_unknown_issuers_get_a_suggestion(monkeypatch):
-    monkeypatch.setattr(whole, "_HINTS", 1)
+    monkeypatch.setattr(context, "_HINTS", 1)
     one, many = both("price trades.csv")
     assert many.stderr == one.stderr
     assert many.stderr.count("did you mean") == 1

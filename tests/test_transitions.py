@@ -7,7 +7,7 @@ import pytest
 from scipy import linalg, optimize
 
 import jaxcredit as jc
-from jaxcredit.markets.rated import transition_matrix
+from jaxcredit.markets.market import contents
 from tests.approx import approx
 
 TransitionMatrix, read_transitions = jc.ratings.TransitionMatrix, jc.ratings.read_transitions
@@ -124,7 +124,7 @@ def test_the_published_matrices(shared, tmp_path):
     (tmp_path / "transitions.csv").write_bytes(path.read_bytes())
     (tmp_path / "market.toml").write_text("date = 2025-06-16\n")
     (tmp_path / "rates.csv").write_text("currency,instrument,tenor,quote\nUSD,zero,5,0.03\n")
-    assert transition_matrix(jc.read_market(tmp_path)).to_frame().equals(matrix.to_frame())
+    assert contents(jc.read_market(tmp_path)).ratings.matrix.to_frame().equals(matrix.to_frame())
 
 
 def test_a_valid_generator_is_recovered():

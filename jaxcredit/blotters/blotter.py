@@ -16,11 +16,11 @@ from jaxcredit.blotters.lookalikes import (
 )
 from jaxcredit.blotters.shorthand import apply_effective_dates
 from jaxcredit.dates.days import Floats, to_day
-from jaxcredit.instruments.base import NOTIONAL, POSITION, SIDE, Instrument
+from jaxcredit.instruments.base import DEFAULT_FREE, NOTIONAL, POSITION, SIDE, Instrument
 from jaxcredit.instruments.registry import TYPES
 from jaxcredit.instruments.rights import EXERCISE
 from jaxcredit.instruments.terms import declared
-from jaxcredit.markets.market import Market
+from jaxcredit.markets.contents import Contents
 from jaxcredit.markets.misreads import stated_index_factors
 from jaxcredit.tables import plausible
 from jaxcredit.tables.cells import YES_NO, Amount, Cell, Choice, Number, Schedule, Text, squash
@@ -65,7 +65,7 @@ class Blotter:
     With no market, what only a market could tell is not checked, and the date is today's.
     """
 
-    def __init__(self, table: Table, market: Market | None) -> None:
+    def __init__(self, table: Table, market: Contents | None) -> None:
         self.table, self._market = table, market
         self._today = to_day(market.date if market else datetime.date.today())
         apply_effective_dates(table, self._today)
@@ -95,7 +95,7 @@ class Blotter:
     def check_issuers(self) -> None:
         """Only a default-free trade can do without one."""
         nameless = (self.names.distinct == "")[self.names.codes]
-        nameless &= ~self.type_is(lambda kind: kind._is_default_free)
+        nameless &= ~self.type_is(lambda kind: kind._planner == DEFAULT_FREE)
         self.table.fail(np.flatnonzero(nameless), "issuer", "a value is needed")
 
     def positions(self) -> tuple[Floats, Floats]:
@@ -162,7 +162,7 @@ class Blotter:
                 if not is_rate or name not in self.table.headers or name == "volatility":
                     continue
                 assert isinstance(number, Number)
-                is_spread = not kind._is_default_free and (
+                is_spread = kind._planner != DEFAULT_FREE and (
                     not number.low or name in ("spread", "strike")
                 )
                 scale = plausible.COUPON if "coupon" in name else plausible.INTEREST_RATE
@@ -182,7 +182,7 @@ class Blotter:
     def _of_issuers(self, rows: Rows, field: Callable[[Any], Any], absent: Any) -> np.ndarray:
         """Something of each row's issuer, or of the first name of its basket."""
         market = self._market
-        issuers = {**market._riskless, **market._issuers} if market else {}
+        issuers = {**market.riskless, **market.issuers} if market else {}
         found = (issuers.get(name.partition(";")[0].strip()) for name in self.names.distinct)
         values = [field(each) if each and not each.error else absent for each in found]
         return np.array(values)[self.names.codes[rows]]
@@ -199,13 +199,13 @@ class Blotter:
         """
         if self._market is None:
             return np.ones(len(self.table))
-        stated = stated_index_factors(self._market.issuers)
-        listed = {name: each.factor for name, each in self._market._indices.items()}
+        stated = stated_index_factors(self._market.tables["issuers"].frame)
+        listed = {name: each.factor for name, each in self._market.indices.items()}
         own, by_names = (
             np.array([factors.get(name, 1.0) for name in self.names.distinct])[self.names.codes]
             for factors in (stated, listed)
         )
-        is_index = self.type_is(lambda kind: kind._names in ("index", "quoted_index"))
+        is_index = self.type_is(lambda kind: kind._planner in ("index", "quoted_index"))
         return np.where(is_index & (by_names < 1), 1.0 if as_scale else by_names, own)
 
     def _known(self) -> Known:

@@ -10,7 +10,7 @@ from jaxcredit.blotters.defaults import agreement, is_zero
 from jaxcredit.blotters.features import FLAG
 from jaxcredit.blotters.layout import SIDE_NAMES
 from jaxcredit.dates.days import Floats
-from jaxcredit.instruments.base import SIDE, Instrument
+from jaxcredit.instruments.base import DEFAULT_FREE, SIDE, Instrument
 from jaxcredit.instruments.rights import EXERCISE
 from jaxcredit.instruments.terms import Term, declared
 from jaxcredit.markets.currencies import CurrencyCode
@@ -146,7 +146,7 @@ def lookalikes(kind: type[Instrument], known: Known, every: dict[str, Term]) -> 
         unless="conversion|scaling",
         advice="put it in the notional, or for an index mark the defaulted names in indices.csv",
     )
-    if not kind._is_default_free:
+    if kind._planner != DEFAULT_FREE:
         advice = "the market's recovery is used, and this is not it"
         advice += "; give it as fixed_recovery if the contract fixes it" * ("fixed_recovery" in own)
         term_name = "fixed_recovery" if "fixed_recovery" in own else "recovery"

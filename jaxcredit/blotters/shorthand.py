@@ -11,7 +11,7 @@ from jaxcredit.blotters.layout import TENOR_NAMES, TRADE_COLUMNS, TRADES, TYPE, 
 from jaxcredit.dates.days import add_months, to_date
 from jaxcredit.dates.spellings import parse_month
 from jaxcredit.dates.when import DATE, MONTHS, YEARS, When, cds_maturity
-from jaxcredit.instruments.base import Instrument
+from jaxcredit.instruments.base import DEFAULT_FREE, Instrument
 from jaxcredit.instruments.registry import TYPES
 from jaxcredit.instruments.terms import declared
 from jaxcredit.tables.cells import PRICE, Moment, Text
@@ -104,7 +104,9 @@ def _tenors(table: Table) -> None:
     is_cds = _of_kind(table, lambda kind: kind._rolls_like_cds)[rows]
     # A standard maturity follows from the trade date, on whose far side of a roll T+1 may lie.
     origin = np.where(np.isnan(start) | (is_cds & (start <= traded + _SPOT)), traded, start)
-    is_swaption = _of_kind(table, lambda kind: kind._is_default_free and "expiry" in declared(kind))
+    is_swaption = _of_kind(
+        table, lambda kind: kind._planner == DEFAULT_FREE and "expiry" in declared(kind)
+    )
     expiry = table.attempt("expiry", Moment(), rows)[0].values
     from_expiry = is_swaption[rows] & np.isnan(start)
     origin = np.where(from_expiry, np.where(expiry.kind == DATE, expiry.amount, np.nan), origin)

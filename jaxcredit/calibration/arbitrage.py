@@ -8,10 +8,8 @@ from jaxcredit.calibration.volatilities import intrinsic
 from jaxcredit.claims.claim import COUNTERPARTY, HOLDER, Claim
 from jaxcredit.claims.strip import Strip
 from jaxcredit.dates.days import Floats
-from jaxcredit.engines.routes import Route
-from jaxcredit.engines.settings import Settings
-from jaxcredit.portfolio.book import Batch, Book
-from jaxcredit.portfolio.pricing import Work, job_values, jobs_of
+from jaxcredit.portfolio.batches import Batch
+from jaxcredit.portfolio.planners.single_name import SingleName
 
 
 class Bound(NamedTuple):
@@ -22,13 +20,12 @@ class Bound(NamedTuple):
     name: str
 
 
-def without_option(book: Book, batch: Batch, route: Route, settings: Settings) -> Floats:
+def without_option(part: SingleName) -> Floats:
     """What each trade's legs are worth, per unit notional bought."""
-    if not batch.weights.any():
-        return np.zeros(len(batch.rows))
-    jobs, work = jobs_of(batch), Work(book.market._models[batch.family], settings, None)
-    legs = job_values(work, Claim(batch.claim.legs), jobs, Route(route.legs))[0]
-    return np.sum(legs[jobs.of_trade] * batch.weights, axis=1)
+    batch = part.batch
+    return (
+        part.value_of(Claim(batch.claim.legs)) if batch.weights.any() else np.zeros(len(part.rows))
+    )
 
 
 def bounds(batch: Batch, strip: Strip | None, legs: Floats, leeway: float) -> list[Bound]:
@@ -43,10 +40,10 @@ def bounds(batch: Batch, strip: Strip | None, legs: Floats, leeway: float) -> li
         return []
     parties = np.array([right.party for right in option.rights])[:, batch.contract]
     held, written = (np.all(parties == party, axis=0) for party in (HOLDER, COUNTERPARTY))
-    if not batch.kind._embeds_option:
+    if batch.traits.is_option:
         least = np.where(held, np.maximum(-legs, 0.0), -np.inf)
         return [Bound(least, -1, "the least that the option can be worth")]
-    name = "the straight bond" if batch.kind._is_bond else "the trade without its option"
+    name = "the straight bond" if batch.traits.has_yield else "the trade without its option"
     return [
         Bound(np.where(held, -leeway, -np.inf), -1, f"the value of {name}"),
         Bound(np.where(written, leeway, np.inf), 1, f"the value of {name}"),

@@ -8,11 +8,11 @@ import numpy as np
 from jaxcredit.calibration.parameters import choose
 from jaxcredit.calibration.problem import Problem
 from jaxcredit.calibration.result import Calibration, summarise
-from jaxcredit.calibration.search import first_settings, search
-from jaxcredit.calibration.solvers import Residuals, Solution, method_maker, solve
+from jaxcredit.calibration.search import search
+from jaxcredit.calibration.solvers import Solution, method_maker, solve
 from jaxcredit.calibration.targets import read_targets
 from jaxcredit.dates.days import Floats
-from jaxcredit.engines.settings import Engine
+from jaxcredit.engines.settings import Engine, Settings
 from jaxcredit.errors import InputError
 from jaxcredit.lattice.grid import Scheme
 from jaxcredit.markets.market import Market
@@ -65,15 +65,15 @@ def calibrate(
         if progress:
             progress("Calibrating", done, total)
 
-    def solver(problem: Residuals, start: Floats, tolerance: float) -> Solution:
-        return solve(problem, start, make_method(), tolerance, max_iterations, report)
+    def solver(problem: Problem, start: Floats, tolerance: float, estimate: Any) -> Solution:
+        return solve(problem, start, make_method(), tolerance, max_iterations, report, estimate)
 
     with using(device):
         targets = read_targets(quotes, market, volatility_type, settings, recovery_is_free=free)
-        parameters = choose(market, names, targets.issuers, bounds or {})
+        parameters = choose(targets.book.market, names, targets.issuers, bounds or {})
         if not np.any(targets.errors == ""):
             cause = "".join(f": {error}" for error in targets.errors[:1])
             raise InputError(f"there is no quote to fit to{cause}")
-        first = first_settings(settings, starts * targets.rollbacks)
-        problem = Problem(targets, market, parameters, smoothing, first)
-        return summarise(*search(problem, settings, starts, tolerance, solver))
+        problem = Problem(targets, parameters, smoothing)
+        solution = search(problem, Settings(**settings), starts, tolerance, solver)
+        return summarise(problem, solution, market, settings)

@@ -77,7 +77,8 @@ def by_quotes(
 ) -> Float[np.ndarray, "groups parameters quotes"]:
     """The derivative of each parameter by each quote, from the first-order condition J'r = 0."""
     targets, slots = problem.targets, problem.quote_slots
-    jacobian, residuals = np.nan_to_num(solution.jacobian), np.nan_to_num(solution.residuals)
+    jacobian = problem.jacobian(solution.values, np.ones(problem.count, dtype=bool))
+    jacobian, residuals = np.nan_to_num(jacobian), np.nan_to_num(solution.residuals)
     scale = free / np.where(free, np.linalg.norm(jacobian, axis=1), 1.0)
     hessian = jacobian.mT @ jacobian + _curvature(problem, solution.values, residuals, free)
     both = scale[:, :, None] * scale[:, None, :]

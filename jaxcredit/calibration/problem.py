@@ -1,22 +1,21 @@
-"""Weighted residuals and their exact Jacobian, for independent groups of parameters at once."""
+"""Weighted residuals and their exact derivatives, for independent groups of parameters at once."""
 
 from copy import copy
 from itertools import pairwise
-from typing import TYPE_CHECKING, Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
-from jaxcredit.blotters.shorthand import trade_table
-from jaxcredit.calibration.parameters import Parameter, with_values
+from jaxcredit.calibration.parameters import Parameter
 from jaxcredit.calibration.targets import Targets
 from jaxcredit.dates.days import Floats
 from jaxcredit.errors import InputError
-from jaxcredit.markets.market import Market
-from jaxcredit.portfolio.pricing import price
-from jaxcredit.risk.sensitivities import sensitivities
-
-if TYPE_CHECKING:
-    import pandas as pd
+from jaxcredit.plans.forward import Jacobians
+from jaxcredit.plans.reverse import derivatives, gradients
+from jaxcredit.plans.shifts import Scenarios
+from jaxcredit.plans.stages import Total
+from jaxcredit.plans.values import evaluate, find_failures, sound_trades
+from jaxcredit.portfolio.planners.base import Part
 
 MAX_ENTRIES = 100_000_000  # of the Jacobians of all the groups, each as large as the largest
 
@@ -25,29 +24,16 @@ MAX_ENTRIES = 100_000_000  # of the Jacobians of all the groups, each as large a
 _ROUNDING = 1e-12
 
 
-class Derivatives(NamedTuple):
-    """The entries of a sparse matrix of trades by parameters."""
+class _Placed(NamedTuple):
+    """Quotes at some values of the parameters, each with its row of groups."""
 
-    trade: np.ndarray
-    parameter: np.ndarray
-    value: Floats
+    total: Total
+    row: np.ndarray
+    quote: np.ndarray
+    size: Floats
 
-
-def derivatives(
-    trades: "pd.DataFrame", market: Market, parameters: list[Parameter], settings: dict[str, Any]
-) -> Derivatives:
-    """The derivative of each trade's `pv` by each parameter that it depends on."""
-    import pandas as pd
-
-    numbered = trades.copy()
-    numbered[trade_table(trades).headers["id"][0]] = np.arange(len(trades))
-    risk = sensitivities(numbered, market, factors={one.factor for one in parameters}, **settings)
-    wanted = pd.MultiIndex.from_tuples([(one.factor, one.owner, one.tenor) for one in parameters])
-    column = wanted.get_indexer(pd.MultiIndex.from_frame(risk[["factor", "name", "tenor"]]))
-    risk = risk[column >= 0]
-    return Derivatives(
-        risk["id"].to_numpy(), column[column >= 0], (risk["value"] / risk["shift"]).to_numpy()
-    )
+    def some(self, chosen: np.ndarray | slice) -> "_Placed":
+        return _Placed(self.total.some(chosen), *(each[chosen] for each in self[1:]))
 
 
 def _slots(group: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
@@ -64,43 +50,39 @@ def _slots(group: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
 class Problem:
     """Parameters belong to one group if a chain of quotes, or of penalties, links them.
 
-    Arrays have a row per group, padded with zeros. Residuals are those of the quotes, followed by
-    the smoothness penalty's. Every evaluation rebuilds the market, so its curves keep their quotes.
+    Arrays have a row per group, padded with zeros, or such rows for each of several starts in turn.
+    Residuals are those of the quotes, followed by the smoothness penalty's. A start is a scenario
+    of the quotes' plan, so every evaluation rebuilds just the curves that its parameters move.
     """
 
-    def __init__(
-        self,
-        targets: Targets,
-        market: Market,
-        parameters: list[Parameter],
-        smoothing: float,
-        settings: dict[str, Any],
-    ) -> None:
+    def __init__(self, targets: Targets, parameters: list[Parameter], smoothing: float) -> None:
         from scipy.sparse import coo_array, csgraph
 
-        self.targets, self.parameters, self.settings = targets, parameters, settings
-        self._market = market
-        self._last: tuple[Floats, Market] | None = None
-        size, usable = len(parameters), np.flatnonzero(targets.errors == "")
-        self._scale = np.sqrt(targets.weight) / targets.unit
+        self.targets, self.parameters, self.parts = targets, parameters, targets.parts
+        self._inputs, size = targets.book.market.inputs.value, len(parameters)
+        self.input_slots = np.array([one.slot for one in parameters])
+        self._parameter = np.full(len(self._inputs), -1)
+        self._parameter[self.input_slots] = np.arange(size)
+        self.wanted, self._scale = self._parameter >= 0, np.sqrt(targets.weight) / targets.unit
         self.start = np.array([inside(one) for one in parameters])
+        self._last: tuple[Floats, np.ndarray, list[_Placed]] | None = None
+        self._priced: list[tuple[Floats, np.ndarray, np.ndarray, Floats]] = []
 
-        found = derivatives(
-            targets.trades.iloc[usable], self._moved(self.start), parameters, settings
-        )
-        found = found._replace(trade=usable[found.trade])
-        self._first: Derivatives | None = found
         steps = [
             k
             for k, (one, other) in enumerate(pairwise(parameters))
             if smoothing
-            and one[:3] == other[:3]
+            and one[1:4] == other[1:4]
             and one.table != "factors"
-            and one.place + 1 == other.place
+            and one.slot + 1 == other.slot
         ]
         before = np.array(steps, dtype=int)
-        ends = np.append(found.parameter, before), np.append(size + found.trade, before + 1)
-        graph = coo_array((np.ones(len(ends[0])), ends), shape=(size + len(targets.errors),) * 2)
+        ends = [(before, before + 1)]
+        for part in self.parts:
+            trade, slot = Jacobians(self.wanted).of_trades(part.total)
+            ends.append((self._parameter[slot], size + part.rows[trade]))
+        edges = tuple(map(np.concatenate, zip(*ends, strict=True)))
+        graph = coo_array((np.ones(len(edges[0])), edges), shape=(size + len(targets.errors),) * 2)
         component = csgraph.connected_components(graph, directed=False)[1]
         self.group = component[:size]  # components are numbered from the first node on
         self.count = int(self.group.max()) + 1
@@ -120,57 +102,88 @@ class Problem:
         for weight, k in ((-np.sqrt(smoothing), before), (np.sqrt(smoothing), before + 1)):
             self.penalty[self.group[k], self.position[before], self.position[k]] = weight
 
-    def with_settings(self, settings: dict[str, Any] | None = None) -> Self:
-        """A copy with the same groups and a market of its own, priced with these settings."""
+    def on(self, parts: list[Part]) -> Self:
+        """The same problem on another plan of its quotes."""
         other = copy(self)
-        if settings is not None:
-            other.settings, other._first = settings, None
+        other.parts, other._last, other._priced = parts, None, []
         return other
 
     def grouped(self, values: Floats) -> Floats:
         """One value per parameter, as rows of groups."""
         return np.append(values, 0.0)[self.slots]
 
-    def market(self, values: Floats) -> Market:
-        """The market at these grouped values."""
-        return self._moved(values[self.group, self.position])
+    def inputs(self, values: Floats) -> Floats:
+        """All the market's inputs at these grouped values, with a row for each start."""
+        found = np.tile(self._inputs, (len(values) // self.count, 1))
+        own = values.reshape(len(found), self.count, -1)
+        found[:, self.input_slots] = own[:, self.group, self.position]
+        return found
 
     def residuals(self, values: Floats, active: np.ndarray) -> Floats:
-        """The residuals of the `active` groups, which are NaN where the market has no price."""
-        rows, found = self._quotes(active), np.zeros(len(self.quote_group) + 1)
-        if rows.size:
-            prices = price(self.targets.trades.iloc[rows], self.market(values), **self.settings)
-            found[rows] = (prices["pv"].to_numpy() - self.targets.price[rows]) * self._scale[rows]
-        return np.concatenate(
-            [found[self.quote_slots], np.einsum("gpq,gq->gp", self.penalty, values)], axis=1
-        )
+        """The residuals of the `active` rows, which are NaN where the market has no price."""
+        found = np.zeros((len(values), self.quote_slots.shape[1]))
+        for total, row, quote, size in self._placed(values, active):
+            pv = size * evaluate(total).total
+            found[row, self.quote_position[quote]] = (pv - self.targets.price[quote]) * self._scale[
+                quote
+            ]
+            self._priced.append((values, row, quote, pv))
+        return np.concatenate([found, np.einsum("gpq,gq->gp", self._penalties(values), values)], 1)
+
+    def known_prices(self, values: Floats) -> Floats:
+        """Each quote's `pv` at the values of one start, or NaN if it was never evaluated there."""
+        found = np.full(len(self.quote_group), np.nan)
+        for tried, row, quote, pv in self._priced:
+            same = np.all(tried[row] == values[row % self.count], axis=1)
+            found[quote[same]] = pv[same]
+        return found
 
     def jacobian(self, values: Floats, active: np.ndarray) -> Floats:
-        """The derivatives of the `active` groups' residuals by their parameters."""
-        matrix = np.zeros((*self.quote_slots.shape, self.slots.shape[1]))
-        if (rows := self._quotes(active)).size:
-            trade, parameter, value = self._derivatives(values, rows)
-            place = self.group[parameter], self.quote_position[trade], self.position[parameter]
-            effect = np.abs(value) * (self.high - self.low)[place[::2]]
-            is_real = ~(effect < _ROUNDING * self.targets.notional[trade])
-            matrix[place] = np.where(is_real, value, 0.0) * self._scale[trade]
-        return np.concatenate([matrix, self.penalty], axis=1)
+        """The derivatives of the `active` rows' residuals by their parameters."""
+        matrix = np.zeros((len(values), self.quote_slots.shape[1], self.slots.shape[1]))
+        for placed in self._placed(values, active):
+            failed = find_failures(placed.total)
+            matrix[placed.row[failed.trades]] = np.nan
+            total, row, quote, size = placed.some(sound_trades(placed.total, failed))
+            trade, slot, slope = derivatives(total, self.wanted)
+            row, quote, position = row[trade], quote[trade], self.position[self._parameter[slot]]
+            effect = np.abs(slope) * (self.high - self.low)[row % self.count, position]
+            slope = np.where(effect < _ROUNDING, 0.0, size[trade] * slope * self._scale[quote])
+            matrix[row, self.quote_position[quote], position] = slope
+        return np.concatenate([matrix, self._penalties(values)], axis=1)
 
-    def _derivatives(self, values: Floats, rows: np.ndarray) -> Derivatives:
-        if self._first and np.allclose(values, self.grouped(self.start), rtol=1e-13, atol=1e-16):
-            return self._first
-        trades = self.targets.trades.iloc[rows]
-        found = derivatives(trades, self.market(values), self.parameters, self.settings)
-        return found._replace(trade=rows[found.trade])
+    def gradient(self, values: Floats, active: np.ndarray, residuals: Floats) -> Floats:
+        """The Jacobian's transpose times the finite `residuals`, without the Jacobian."""
+        sums = [
+            (total, row, size * self._scale[quote] * residuals[row, self.quote_position[quote]])
+            for total, row, quote, size in self._placed(values, active)
+        ]
+        penalties = self._penalties(values)
+        found = np.einsum("gqp,gq->gp", penalties, residuals[:, -penalties.shape[1] :])
+        row, slot, slope = gradients(sums, self.wanted)
+        found[row, self.position[self._parameter[slot]]] += slope
+        return found
 
-    def _quotes(self, active: np.ndarray) -> np.ndarray:
-        return np.flatnonzero(np.append(active, False)[self.quote_group])
+    def _penalties(self, values: Floats) -> Floats:
+        return np.tile(self.penalty, (len(values) // self.count, 1, 1))
 
-    def _moved(self, values: Floats) -> Market:
-        """Residuals and Jacobian at one point share the market, and so its curves."""
-        if self._last is None or not np.allclose(values, self._last[0], rtol=1e-15, atol=0):
-            self._last = values, with_values(self._market, self.parameters, values)
-        return self._last[1]
+    def _placed(self, values: Floats, active: np.ndarray) -> list[_Placed]:
+        """Residuals and derivatives at one point share its plan, and so its curves."""
+        last = self._last
+        if not (
+            last and np.all(last[1] >= active) and np.array_equal(last[0][active], values[active])
+        ):
+            inputs = self.inputs(values)
+            moved = np.zeros(inputs.shape, dtype=bool)
+            moved[:, self.input_slots] = active.reshape(len(inputs), -1)[:, self.group]
+            scenarios, found = Scenarios(inputs, moved), []
+            for part in self.parts:
+                total, start, trade = scenarios.shifted(part.total)
+                group = self.quote_group[quote := part.rows[trade]]
+                placed = _Placed(total, start * self.count + group, quote, part.size[trade])
+                found.append(placed.some(np.flatnonzero(group >= 0)))
+            self._last = last = values, active, found
+        return [each.some(np.flatnonzero(active[each.row])) for each in last[2]]
 
 
 def inside(one: Parameter) -> float:

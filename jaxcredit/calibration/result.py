@@ -2,16 +2,21 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from jaxcredit.calibration.inference import by_quotes, infer
-from jaxcredit.calibration.problem import Problem, derivatives
+from jaxcredit.calibration.problem import Problem
 from jaxcredit.calibration.solvers import Solution
 from jaxcredit.calibration.targets import residual_table
+from jaxcredit.engines.settings import Settings
 from jaxcredit.markets.market import Market
+from jaxcredit.markets.rewriting import with_inputs
+from jaxcredit.plans.reverse import derivatives
+from jaxcredit.portfolio.book import Book
 from jaxcredit.portfolio.pricing import price
+from jaxcredit.portfolio.results import error_column, trade_columns
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -23,7 +28,7 @@ class Calibration:
     """A fitted market, and an account of the fit.
 
     `parameters` has each one's value, standard error, status and whether it is identified.
-    `residuals` come from `price` on `market`. `history` has each group's cost at each iteration.
+    `residuals` are what `price` gives on `market`. `history` has each group's cost by iteration.
     """
 
     market: Market
@@ -33,6 +38,7 @@ class Calibration:
     converged: bool
     _problem: Problem
     _solution: Solution
+    _settings: Settings
 
     @cached_property
     def quote_sensitivities(self) -> "pd.DataFrame":
@@ -56,12 +62,20 @@ class Calibration:
         """Each trade's `pv` by each quote, through the fit, as `id, quote, value, error`."""
         import pandas as pd
 
-        problem, names = self._problem, _names(self._problem)
-        found = derivatives(trades, self.market, problem.parameters, problem.settings)
-        prices = price(trades, self.market, **problem.settings)
-        direct = pd.DataFrame(
-            {"row": found.trade, "parameter": names[found.parameter], "direct": found.value}
-        )
+        book, names = Book(trades, self.market), _names(self._problem)
+        parameter = np.full(len(book.market.inputs), -1)
+        parameter[self._problem.input_slots] = np.arange(len(names))
+        found = [(np.zeros(0, int), names[:0], np.zeros(0))]
+        for planned in book.parts(self._settings):
+            part = planned.sound()
+            trade, slot, slope = derivatives(part.total, parameter >= 0)
+            found.append((part.rows[trade], names[parameter[slot]], part.size[trade] * slope))
+            part.valued()
+        row, name, slope = map(np.concatenate, zip(*found, strict=True))
+        direct = pd.DataFrame({"row": row, "parameter": name, "direct": slope})[
+            book.table.good[row]
+        ]
+        prices = _described(book)
         chained = direct.merge(self.quote_sensitivities, on="parameter")
         chained["value"] *= chained["direct"]
         by_quote = chained.groupby(["row", "quote"], sort=False, as_index=False)
@@ -110,12 +124,37 @@ def _names(problem: Problem) -> np.ndarray:
     return np.array([one.name for one in problem.parameters], dtype=object)
 
 
-def summarise(problem: Problem, solution: Solution) -> Calibration:
+def _described(book: Book) -> "pd.DataFrame":
+    """The columns that name each trade, and its error."""
+    import pandas as pd
+
+    errors = error_column(book.table.errors, len(book.table))
+    return pd.DataFrame({**trade_columns(book), "error": errors}, index=book.table.frame.index)
+
+
+def _prices(
+    problem: Problem, solution: Solution, market: Market, settings: dict[str, Any]
+) -> "pd.DataFrame":
+    """The quotes in the fitted market. Those that the last step has priced are not priced again."""
+    targets, pv = problem.targets, problem.known_prices(solution.values)
+    errors = targets.errors.copy()
+    if (rest := np.flatnonzero(np.isnan(pv) & (errors == ""))).size:
+        found = price(targets.trades.iloc[rest], market, **settings)
+        pv[rest], errors[rest] = found["pv"], found["error"]
+    return _described(targets.book).assign(pv=pv, error=errors)
+
+
+def summarise(
+    problem: Problem, solution: Solution, start: Market, settings: dict[str, Any]
+) -> Calibration:
     """The tables of a solution."""
     import pandas as pd
 
     targets, own, group = problem.targets, (problem.group, problem.position), problem.group
-    market, inference = problem.market(solution.values), infer(problem, solution)
+    market, inference = (
+        with_inputs(start, problem.inputs(solution.values)[0]),
+        infer(problem, solution),
+    )
     parameters = pd.DataFrame(
         {
             "parameter": _names(problem),
@@ -137,6 +176,8 @@ def summarise(problem: Problem, solution: Solution) -> Calibration:
             "cost": solution.history[row, column],
         }
     )
-    residuals = residual_table(targets, price(targets.trades, market, **problem.settings))
+    residuals = residual_table(targets, _prices(problem, solution, market, settings))
     converged = bool(solution.converged.all())
-    return Calibration(market, parameters, residuals, history, converged, problem, solution)
+    return Calibration(
+        market, parameters, residuals, history, converged, problem, solution, Settings(**settings)
+    )

@@ -1,7 +1,7 @@
 """The search for the best fit: every start at once, and on a rough lattice first if that pays."""
 
+import dataclasses
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 import scipy  # which loads `special` when it is first used
@@ -9,53 +9,28 @@ import scipy  # which loads `special` when it is first used
 from jaxcredit.calibration.problem import Problem
 from jaxcredit.calibration.solvers import Solution
 from jaxcredit.dates.days import Floats
+from jaxcredit.engines.settings import Settings
 
 ROUGH_STEPS, _ROUGH_TOLERANCE = 32, 1e-3
 _MANY = 200  # rollbacks in one evaluation, which repay compiling a second lattice
 
-Solver = Callable[[Any, Floats, float], Solution]  # from a problem, a start and a tolerance
-
-
-class Starts:
-    """Copies of a problem as further rows of groups, so that one optimiser steps them together."""
-
-    def __init__(self, problem: Problem, copies: int) -> None:
-        self._copies = [problem, *(problem.with_settings() for _ in range(copies - 1))]
-        self.low, self.high = (np.tile(x, (copies, 1)) for x in (problem.low, problem.high))
-
-    def residuals(self, values: Floats, active: np.ndarray) -> Floats:
-        """As `Problem.residuals`."""
-        return self._each(Problem.residuals, values, active)
-
-    def jacobian(self, values: Floats, active: np.ndarray) -> Floats:
-        """As `Problem.jacobian`."""
-        return self._each(Problem.jacobian, values, active)
-
-    def _each(self, method: Callable[..., Floats], *arguments: np.ndarray) -> Floats:
-        parts = (np.split(each, len(self._copies)) for each in arguments)
-        return np.concatenate([method(*one) for one in zip(self._copies, *parts, strict=True)])
-
-
-def first_settings(settings: dict[str, Any], rollbacks: int) -> dict[str, Any]:
-    """The settings on which the search begins, given how many options one evaluation rolls back."""
-    is_fine = (settings["steps"] or np.inf) >= 4 * ROUGH_STEPS
-    return settings | {"steps": ROUGH_STEPS} if is_fine and rollbacks >= _MANY else settings
+# From a problem, a start, a tolerance, and perhaps an estimate of the Jacobian there.
+Solver = Callable[[Problem, Floats, float, Floats | None], Solution]
 
 
 def search(
-    problem: Problem, settings: dict[str, Any], starts: int, tolerance: float, solver: Solver
-) -> tuple[Problem, Solution]:
-    """Each group's best solution under `settings`, and the problem that it solves."""
-    is_rough = problem.settings != settings
-    first = max(tolerance, _ROUGH_TOLERANCE) if is_rough else tolerance
-    found = _best(solver(Starts(problem, starts), _scattered(problem, starts), first), starts)
-    if not is_rough:
-        return problem, found
-    problem = problem.with_settings(settings)
-    last = solver(problem, found.values, tolerance)
-    return problem, last._replace(
-        history=np.hstack([found.history, last.history]),
-        stepped=np.hstack([found.stepped, last.stepped]),
+    problem: Problem, settings: Settings, starts: int, tolerance: float, solver: Solver
+) -> Solution:
+    """Each group's best solution."""
+    scattered, targets = _scattered(problem, starts), problem.targets
+    if (settings.steps or np.inf) < 4 * ROUGH_STEPS or starts * targets.rollbacks < _MANY:
+        return _best(solver(problem, scattered, tolerance, None), starts)
+    rough = problem.on(list(targets.book.parts(dataclasses.replace(settings, steps=ROUGH_STEPS))))
+    first = _best(solver(rough, scattered, max(tolerance, _ROUGH_TOLERANCE), None), starts)
+    last = solver(problem, first.values, tolerance, first.jacobian)
+    return last._replace(
+        history=np.hstack([first.history, last.history]),
+        stepped=np.hstack([first.stepped, last.stepped]),
     )
 
 

@@ -1,7 +1,7 @@
 """Optimisers that step all groups together, each with its own state and its own end.
 
 They work in log-odds between each parameter's bounds, so no step can leave them. The residuals
-come from the host's pricer, which optimistix cannot call, so Levenberg-Marquardt is written here.
+come through the runner, which optimistix cannot call, so Levenberg-Marquardt is written here.
 """
 
 from collections.abc import Callable
@@ -12,6 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 import scipy  # which loads `special` when it is first used
 
+from jaxcredit.calibration.problem import Problem
 from jaxcredit.dates.days import Floats
 from jaxcredit.errors import InputError
 from jaxcredit.numerics.fusion import call
@@ -19,6 +20,7 @@ from jaxcredit.numerics.fusion import call
 _LONGEST = 1.5  # step, in log-odds
 _EDGE = 16.0  # log-odds at which a parameter is on its bound
 _HALVINGS = 12
+_ESTIMATE_ERROR = 0.1  # the share by which an estimated Jacobian is taken to be wrong
 
 
 class Solution(NamedTuple):
@@ -32,22 +34,12 @@ class Solution(NamedTuple):
     stepped: np.ndarray  # whether the group took part in that iteration
 
 
-class Residuals(Protocol):
-    """What is minimised. Arrays have a row per group, and only `active` rows need be filled."""
-
-    low: Floats
-    high: Floats
-
-    def residuals(self, values: Floats, active: np.ndarray) -> Floats: ...
-
-    def jacobian(self, values: Floats, active: np.ndarray) -> Floats: ...
-
-
 class Method(Protocol):
     """Proposes steps in log-odds."""
 
     iterations: int
     descends: bool  # whether a step that raises the cost is refused
+    is_first_order: bool  # whether an exact gradient is enough for a step
 
     def step(
         self, odds: Floats, residuals: Floats, jacobian: Floats, refused: np.ndarray
@@ -68,7 +60,7 @@ def gauss_newton(residuals: Floats, jacobian: Floats, damping: Floats | float) -
 class LevenbergMarquardt:
     """Gauss-Newton steps, damped after each refusal and less again after each success."""
 
-    iterations, descends = 60, True
+    iterations, descends, is_first_order = 60, True, False
 
     def __init__(self) -> None:
         self._damping: Any = 0.0
@@ -89,10 +81,10 @@ class LevenbergMarquardt:
 class Optax:
     """Any optax optimiser, on the cost as a share of the first one.
 
-    A line search cannot call the host's pricer, so it sees the cost of the linearised residuals.
+    A line search cannot call the runner, so it sees the cost of the linearised residuals.
     """
 
-    iterations = 600
+    iterations, is_first_order = 600, True
 
     def __init__(self, optimiser: Any, *, descends: bool = False) -> None:
         self._optimiser, self.descends = optimiser, descends
@@ -162,17 +154,24 @@ def method_maker(method: Any) -> Callable[[], Method]:
 
 
 def solve(
-    problem: Residuals,
+    problem: Problem,
     start: Floats,
     method: Method,
     tolerance: float,
     iterations: int | None,
     report: Callable[[int, int], None],
+    estimate: Floats | None = None,
 ) -> Solution:
-    """Step until Gauss-Newton would move no parameter by more than `tolerance` of itself."""
-    low, width, everyone = problem.low, problem.high - problem.low, np.ones(len(start), dtype=bool)
+    """Step until Gauss-Newton would move no parameter by more than `tolerance` of itself.
+
+    A first-order method, or one that is given an `estimate` of the Jacobian, carries that along by
+    secant updates. It is worked out again only where its error could change the answer.
+    """
+    low, high = (np.resize(each, start.shape) for each in (problem.low, problem.high))
+    width, everyone = high - low, np.ones(len(start), dtype=bool)
     odds, values = scipy.special.logit((start - low) / width), start
-    residuals, jacobian = problem.residuals(values, everyone), problem.jacobian(values, everyone)
+    residuals, is_estimate = problem.residuals(values, everyone), everyone & (estimate is not None)
+    jacobian = problem.jacobian(values, everyone) if estimate is None else estimate
     cost, refused = np.sum(residuals**2, axis=1), np.zeros(len(start), dtype=int)
     history, stepped = [cost], [everyone]
     limit = method.iterations if iterations is None else iterations
@@ -185,10 +184,18 @@ def solve(
         pinned = (np.abs(odds) > _EDGE - 2) & (np.einsum("gq,gqp->gp", known, by_odds) * odds < 0)
         by_odds *= ~pinned[:, None, :]
         remaining = np.abs(gauss_newton(known, by_odds, 0.0)) * slope
-        converged = sound & np.all(remaining <= tolerance * (np.abs(values) + 1e-2 * width), axis=1)
+        allowed = tolerance * (np.abs(values) + 1e-2 * width)
+        converged = sound & np.all(remaining <= allowed, axis=1)
         active = sound & ~converged & (refused < _HALVINGS)
+        is_last = not active.any() or len(history) > limit
+        if (doubted := is_estimate & (~active | (refused > 1) | is_last)).any():
+            doubted &= ~converged | np.any(_doubt(known, by_odds) * slope > allowed, axis=1)
+        if doubted.any():
+            jacobian = np.where(doubted[:, None, None], problem.jacobian(values, doubted), jacobian)
+            is_estimate = is_estimate & ~doubted
+            continue
         report(int(np.sum(~active)), len(start))
-        if not active.any() or len(history) > limit:
+        if is_last:
             record = np.transpose(history), np.transpose(stepped)
             return Solution(values, residuals, jacobian, converged, *record)
 
@@ -199,8 +206,17 @@ def solve(
         tried = np.where(active[:, None], low + width * scipy.special.expit(trial), values)
         found = problem.residuals(tried, active)
         better = active & (np.sum(found**2, axis=1) <= (cost if method.descends else np.inf))
-        if better.any():
-            jacobian = np.where(better[:, None, None], problem.jacobian(tried, better), jacobian)
+        carried = better & (is_estimate | method.is_first_order)
+        if carried.any():
+            moved = _corrected(jacobian, tried - values, found - residuals)
+            if method.is_first_order:
+                moved = _corrected(moved.mT, found, problem.gradient(tried, carried, found)).mT
+            jacobian, is_estimate = (
+                np.where(carried[:, None, None], moved, jacobian),
+                is_estimate | carried,
+            )
+        if (exact := better & ~carried).any():
+            jacobian = np.where(exact[:, None, None], problem.jacobian(tried, exact), jacobian)
         odds, values, residuals = (
             np.where(better[:, None], new, old)
             for new, old in ((trial, odds), (tried, values), (found, residuals))
@@ -208,6 +224,19 @@ def solve(
         cost, refused = np.sum(residuals**2, axis=1), np.where(better, 0, refused + active)
         history.append(cost)
         stepped.append(active)
+
+
+def _corrected(matrix: Floats, vector: Floats, product: Floats) -> Floats:
+    """The least change to each matrix after which it takes `vector` to `product` (Broyden's)."""
+    miss = product - np.einsum("gqp,gp->gq", matrix, vector)
+    squared = np.maximum(np.sum(vector**2, axis=1, keepdims=True), 1e-300)
+    return matrix + miss[:, :, None] * (vector / squared)[:, None, :]
+
+
+def _doubt(residuals: Floats, jacobian: Floats) -> Floats:
+    """How far an error in the Jacobian could move the solution. An exact fit has no doubt."""
+    reach = np.linalg.norm(np.linalg.pinv(jacobian, rcond=1e-9), axis=2)
+    return _ESTIMATE_ERROR * reach * np.linalg.norm(residuals, axis=1, keepdims=True)
 
 
 def _shortened(step: Floats, jacobian: Floats, residuals: Floats, odds: Floats) -> Floats:

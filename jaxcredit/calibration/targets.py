@@ -13,9 +13,10 @@ from jaxcredit.dates.days import Floats
 from jaxcredit.engines.settings import Settings
 from jaxcredit.errors import InputError
 from jaxcredit.markets.market import Market
-from jaxcredit.portfolio import pooled
+from jaxcredit.plans.forward import Jacobians
 from jaxcredit.portfolio.book import Book
-from jaxcredit.portfolio.pricing import route_batch
+from jaxcredit.portfolio.planners.base import Part
+from jaxcredit.portfolio.planners.single_name import SingleName
 from jaxcredit.running.runner import take
 from jaxcredit.tables.grouping import Rows
 from jaxcredit.tables.table import FIRST_ROW, SOURCE, Table
@@ -42,6 +43,8 @@ class Converted(NamedTuple):
 class Targets(NamedTuple):
     """The arrays have an entry per quote, which is a finite placeholder if the row has an error."""
 
+    book: Book
+    parts: list[Part]  # of the quotes that have no error
     trades: "pd.DataFrame"
     price: Floats  # the `pv` to match
     unit: Floats  # `pv` per unit of residual: the notional, or the vega of a volatility
@@ -69,44 +72,41 @@ def read_targets(
     table, size = book.table, book.sign * book.notional
     quoted = parse_quotes(table, volatility_type)
     table.fail(np.flatnonzero(size == 0), "notional", "a quote needs a positive notional")
-    table.fail(np.flatnonzero(book.is_rated), "type", "a trade by rating cannot be fitted to")
     price, unit, converted = quoted.value.copy(), book.notional.copy(), []
-    is_volatility, bend, rollbacks = quoted.style != "", np.zeros(len(table)), 0
+    bend, rollbacks, is_volatility = np.zeros(len(table)), 0, quoted.style != ""
     no_volatility = "only european swaptions, caps and options on CDS have one; give a price"
 
-    for whole in book.batches():
-        if not (routed := route_batch(book, whole, chosen, None)):
-            continue
-        batch, route = routed
-        rows = batch.rows
-        if route.by_black:
+    parts = [part for planned in book.parts(chosen) if (part := planned.sound()).rows.size]
+    for part in parts:
+        rows = part.rows
+        if part.engine == "black":
             cause = "it prices the trade without the model; quote it as implied_volatility"
             table.fail(rows, "volatility", cause)
             continue
-        strip = strip_of(book, batch)
+        strip = strip_of(part) if isinstance(part, SingleName) else None
         own = is_volatility[rows] & (strip is not None and strip.european)
         quoted.fail(table, rows[is_volatility[rows] & ~own], no_volatility)
-        if batch.claim.option is None:
+        if not isinstance(part, SingleName) or part.batch.claim.option is None:
             continue
-        rollbacks += len(rows) * (not route.by_formula)
-        legs = without_option(book, batch, route, chosen)
+        rollbacks += len(rows) * (not part.route.by_formula)
+        legs = without_option(part)
         if own.any():
-            part = Converted(rows[own], take(strip, own), size[rows[own]], legs[own])
-            price[part.rows], unit[part.rows], bend[part.rows] = _prices(table, quoted, part)
-            converted.append(part)
-        if recovery_is_free and batch.kind._embeds_option:  # the bounds would move with it
+            found = Converted(rows[own], take(strip, own), size[rows[own]], legs[own])
+            price[found.rows], unit[found.rows], bend[found.rows] = _prices(table, quoted, found)
+            converted.append(found)
+        if recovery_is_free and not part.batch.traits.is_option:  # the bounds would move with it
             continue
-        for bound in bounds(batch, strip, legs, 0.0 if route.legs == "curve" else _LEEWAY):
+        for bound in bounds(
+            part.batch, strip, legs, 0.0 if part.route.legs == "curve" else _LEEWAY
+        ):
             _check(table, quoted, rows, price[rows], size[rows], legs, bound)
 
-    issuers: set[str] = set()
-    for batch, pool, _ in pooled.pooled_parts(book, chosen, None):
-        rows = batch.rows[pool.trades]
-        quoted.fail(table, rows[is_volatility[rows]], no_volatility)
-        issuers.update(pool.names[np.unique(pool.slots[pool.pool[table.good[rows]]])])
-    good = table.good
-    single = np.unique(book.names.codes[good & (book.pools.of_trade < 0)])
-    issuers.update(market._issuers.keys() & set(book.names.distinct[single]))
+    good, inputs = table.good, book.market.inputs
+    parts = [part.some(np.flatnonzero(good[part.rows])) for part in parts if good[part.rows].any()]
+    by_credit = Jacobians(inputs.factor == "credit")
+    issuers = {
+        name for x in parts for name in inputs.name[np.unique(by_credit.of_trades(x.total)[1])]
+    }
 
     notional = np.where(good, book.notional, 1.0)
     per_quote = np.where(is_volatility, 1.0, 1 / notional)
@@ -115,6 +115,8 @@ def read_targets(
     errors[list(table.errors)] = list(table.errors.values())
     headers = [table.headers[name][0] for name in QUOTE_COLUMNS if name in table.headers]
     return Targets(
+        book,
+        parts,
         table.frame.drop(columns=headers),
         np.where(good, price, 0.0),
         np.where(good, unit, 1.0),

@@ -5,14 +5,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from jaxcredit.claims.claim import Claim
-from jaxcredit.claims.padding import bucket, padded
+from jaxcredit.claims.padding import bucket
 from jaxcredit.claims.strip import Strip
 from jaxcredit.dates.days import Floats
 from jaxcredit.engines.black import forward_of
-from jaxcredit.engines.settings import Settings
 from jaxcredit.numerics.black import bachelier, black
-from jaxcredit.portfolio.book import Batch, Book
+from jaxcredit.portfolio.planners.single_name import SingleName
 from jaxcredit.running.runner import Gather, Kernel, run, take
 
 _SEARCHED = (-30.0, 4.0)  # logarithms of the least and the greatest volatility
@@ -46,21 +44,14 @@ _VALUES = Kernel(_with_greeks, 16, 16, "Pricing volatilities")
 _IMPLIED = Kernel(_implied, 16, 16, "Implying volatilities")
 
 
-def strip_of(book: Book, batch: Batch) -> Strip | None:
+def strip_of(part: SingleName) -> Strip | None:
     """Each trade as the market's formulas see it, if its type has a quoted volatility."""
-    currency = book.market._families[batch.family].currency
-    if strip := batch.kind._strip(batch.terms, currency.discount):
+    batch = part.batch
+    if strip := batch.kind._strip(batch.terms, part.issuers.family.currency.discount):
         return take(strip, batch.contract)
-    option = batch.kind._black(batch.terms)
-    if option is None:
+    if (black := part.black_options()) is None:
         return None
-    curves = book.market._models[batch.family].curves(batch.member, "curve", Settings())
-    found = run(
-        _FORWARDS,
-        Gather(padded(Claim((option,))).legs[0], batch.contract),  # type: ignore[arg-type]
-        Gather(curves, batch.member),
-    )
-    sign = np.asarray(option.sign)[batch.contract]
+    found, sign = run(_FORWARDS, *black), np.asarray(black[0].tree.sign)[batch.contract]
     most = found.annuity * np.where(sign > 0, found.forward, found.strike)
     forward, annuity, strike, expiry = (column[:, None] for column in found)
     return Strip(forward, annuity, strike, expiry, sign, most, np.ones(len(sign), dtype=bool))

@@ -1,7 +1,7 @@
 """The one description of a contract that every engine prices."""
 
 import dataclasses
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import equinox as eqx
 import jax
@@ -110,7 +110,16 @@ class Claim(eqx.Module):
     exchange: Exchange | None = None  # the same option, where it can be put that way
 
 
-def plainest(claim: Claim, recovery_model: str) -> Claim:
+class Traits(NamedTuple):
+    """What the payments of a claim do not show of it."""
+
+    is_option: bool = False  # its option is the whole trade, and not a part of it
+    is_on_spreads: bool = False  # its option means nothing unless spreads have a volatility
+    is_standard: bool = False  # the market prices its legs by the ISDA model
+    has_yield: bool = False
+
+
+def simplified(claim: Claim, recovery_model: str) -> Claim:
     """Under recovery of par, debt is a knock-out leg like any other, and can share its kernels."""
 
     def plain(part: Any) -> Any:

@@ -11,9 +11,9 @@ from jaxcredit.cli import options
 from jaxcredit.cli.exits import SOME_FAILED
 from jaxcredit.cli.info import describe
 from jaxcredit.cli.terminal import tell
+from jaxcredit.markets.inputs import INPUT_FACTORS
 from jaxcredit.markets.market import Market
 from jaxcredit.portfolio.pricing import price
-from jaxcredit.risk.labels import INPUT_FACTORS
 from jaxcredit.risk.sensitivities import sensitivities
 from jaxcredit.running.devices import hardware, using
 

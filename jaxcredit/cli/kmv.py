@@ -11,7 +11,7 @@ from jaxcredit.cli.progress import reporting
 from jaxcredit.cli.terminal import Column, show, tell
 from jaxcredit.io.reader import read_table
 from jaxcredit.io.writer import check_output, write_table
-from jaxcredit.portfolio.equity_histories import HISTORY_NUMBERS, kmv_table
+from jaxcredit.structural.histories import HISTORY_NUMBERS, kmv_table
 
 _FITS = (
     Column("issuer", "issuer"),

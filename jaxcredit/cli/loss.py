@@ -17,8 +17,8 @@ from jaxcredit.io.files import read_market
 from jaxcredit.io.trades.positions import read_positions
 from jaxcredit.io.transitions import read_transitions
 from jaxcredit.io.writer import STANDARD_OUTPUT, check_output, write_table
-from jaxcredit.risk.loss_result import PortfolioLoss
-from jaxcredit.risk.losses import SCENARIOS, Copula, portfolio_loss
+from jaxcredit.ratings.loss_result import PortfolioLoss
+from jaxcredit.ratings.losses import SCENARIOS, Copula, portfolio_loss
 
 
 def loss(

@@ -9,7 +9,7 @@ from jax import lax
 from jaxtyping import Array, Float
 
 from jaxcredit.claims.leg import Column
-from jaxcredit.curves.term_structures import DiscountCurve
+from jaxcredit.curves.term_structures import Bootstrapped, DiscountCurve
 from jaxcredit.dates.calendars import WEEKENDS, advance
 from jaxcredit.dates.day_counts import ICMA, year_fraction
 from jaxcredit.dates.days import YEAR, Days, Floats, add_months, split
@@ -141,9 +141,7 @@ class RateContracts(eqx.Module):
         return cls(times, fixed, running, knots, names == "zero", names == "discount", spare <= 0)
 
 
-def bootstrap_discount(
-    contracts: RateContracts, quotes: Float[Array, " quotes"]
-) -> tuple[DiscountCurve, Float[Array, " quotes"]]:
+def bootstrap_discount(contracts: RateContracts, quotes: Float[Array, " quotes"]) -> Bootstrapped:
     """The curve with a knot at each maturity, and by how much it misprices each quote."""
     amounts = contracts.fixed + quotes[:, None] * contracts.running
     zero_prices = jnp.exp(-jnp.where(contracts.is_zero, quotes, 0.0) * contracts.knots)
@@ -167,4 +165,4 @@ def bootstrap_discount(
 
     inputs = (order, contracts.times, amounts, targets, contracts.live)
     rates, residuals = lax.scan(solve, jnp.zeros_like(quotes), inputs)
-    return DiscountCurve(contracts.knots, rates), residuals
+    return Bootstrapped(DiscountCurve(contracts.knots, rates), residuals)

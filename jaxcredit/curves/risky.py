@@ -5,7 +5,7 @@ curve, and a period then reads off the difference between its two ends.
 """
 
 import dataclasses
-from typing import Literal, NamedTuple, Self
+from typing import ClassVar, Literal, NamedTuple, Self
 
 import equinox as eqx
 import jax
@@ -44,6 +44,7 @@ class RiskyCurve(eqx.Module):
     recovery: Float[Array, " pieces"]
     constant_recovery: bool = eqx.field(static=True, default=True)
     scatter: Scatter | None = None  # of a random recovery
+    _held: ClassVar = ("breaks", "scatter")
 
     @property
     def starts(self) -> Float[Array, " pieces"]:

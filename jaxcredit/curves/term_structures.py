@@ -1,6 +1,6 @@
 """Curves of piecewise-flat forward rates and hazards."""
 
-from typing import Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import equinox as eqx
 import jax.numpy as jnp
@@ -17,6 +17,7 @@ def as_floats(value: ArrayLike) -> Array:
 class _Curve(eqx.Module):
     times: Float[Array, " knots"] = eqx.field(converter=as_floats)
     rates: Float[Array, " knots"] = eqx.field(converter=as_floats)
+    _held: ClassVar = ("times",)
 
     def __check_init__(self) -> None:
         if self.times.ndim != 1 or self.times.size == 0 or self.times.shape != self.rates.shape:
@@ -63,3 +64,14 @@ class HazardCurve(_Curve):
     def survival(self, t: ArrayLike) -> Array:
         """The probability of no default within `t` years."""
         return jnp.exp(-self.forward.integral(as_floats(t)))
+
+
+class Bootstrapped(NamedTuple):
+    """A curve, and by how much it misprices each quote."""
+
+    curve: Any
+    residuals: Float[Array, " quotes"]
+
+    @property
+    def _held(self) -> tuple[str, ...]:
+        return ("residuals",)

@@ -16,7 +16,7 @@ from jaxcredit.models.model import Factors
 from jaxcredit.numerics.steps import running_sum
 
 
-def premium(exchange: Exchange, curves: IssuerCurves, factors: Factors) -> Array:
+def option_value(exchange: Exchange, curves: IssuerCurves, factors: Factors) -> Array:
     """The option's value under market-value or treasury recovery. Exchanges may be batched."""
     law = factors.intensity if isinstance(factors.intensity, MultiFactor) else TwoFactors(*factors)
     curve, amount, face = curves.curve("debt"), exchange.amount, jnp.ones(())
@@ -45,7 +45,7 @@ def block_values(
         return total
 
     values = [jax.vmap(promised)(leg) for leg in legs]
-    return jnp.stack([*values, premium(exchange, curves, factors)], axis=1)
+    return jnp.stack([*values, option_value(exchange, curves, factors)], axis=1)
 
 
 def _zero(curve: RiskyCurve, t: Array) -> Array:

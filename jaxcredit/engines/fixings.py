@@ -69,7 +69,7 @@ class Observer(NamedTuple):
         return _by_span(seen, jnp.eye(len(times))[..., None, None] * self.legs[0].cash(times))
 
     def _on_dates(self, fixings: Fixings) -> tuple[Observations, Callable[[Times], Array]]:
-        """A span holds at most two dates, which `plan_grids` sees to."""
+        """A span holds at most two dates, which `choose_grids` sees to."""
         main, geometry = self.legs[0], self.lattice.geometry
         before = rights.dates_before(fixings.times, main.edges)
         live = 1.0 * (jnp.diff(before) > np.arange(2)[:, None])

@@ -24,7 +24,7 @@ LIGHT_STEPS, _LIGHT_HORIZON = 128, 12.5
 FULL_STEPS = 256
 
 
-class Plan(NamedTuple):
+class Grids(NamedTuple):
     """The trades whose grids have one shape."""
 
     trades: np.ndarray  # a mask
@@ -32,12 +32,12 @@ class Plan(NamedTuple):
     steps: int  # in each stage
 
 
-def plan_grids(option: Option, factors: Factors, settings: Settings) -> list[Plan]:
+def choose_grids(option: Option, factors: Factors, settings: Settings) -> list[Grids]:
     """Two stages of half the steps each, and a third before them if exercise starts soon."""
     horizon = np.max([leg.edges[:, -1] for leg in (option.leg, *option.underlyings)], axis=0)
     if settings.scheme != "second_order":
-        steps = _parting(option, horizon[:, None], settings.steps or LIGHT_STEPS)
-        return [Plan(steps == n, horizon[:, None], n) for n in np.unique(steps).tolist()]
+        steps = _steps_apart(option, horizon[:, None], settings.steps or LIGHT_STEPS)
+        return [Grids(steps == n, horizon[:, None], n) for n in np.unique(steps).tolist()]
     horizon = _round_up(horizon)
     times = np.concatenate([part.times for part in option.rights + option.fixings], axis=1)
     last = np.where(times < FOREVER, times, 0.0).max(axis=1)
@@ -57,15 +57,17 @@ def plan_grids(option: Option, factors: Factors, settings: Settings) -> list[Pla
     steps = np.where(light, settings.steps or LIGHT_STEPS, settings.steps or FULL_STEPS) // 2
     if option.fixings:
         for three in np.unique(soon).tolist():
-            steps = np.where(soon == three, _parting(option, ends[:, 1 - three :], steps), steps)
+            steps = np.where(
+                soon == three, _steps_apart(option, ends[:, 1 - three :], steps), steps
+            )
     shapes = sorted(set(zip(soon.tolist(), steps.tolist(), strict=True)))
     return [
-        Plan((soon == three) & (steps == count), ends[:, 1 - three :], count)
+        Grids((soon == three) & (steps == count), ends[:, 1 - three :], count)
         for three, count in shapes
     ]
 
 
-def _parting(option: Option, ends: Floats, steps: np.ndarray | int) -> np.ndarray:
+def _steps_apart(option: Option, ends: Floats, steps: np.ndarray | int) -> np.ndarray:
     """The `steps` of a stage, doubled until no span can hold more than two dates of a fixing."""
     lengths, needed = np.diff(ends, prepend=0.0), np.ones(len(ends))
     for fixings in option.fixings:

@@ -25,9 +25,9 @@ from jaxcredit.numerics.fusion import stored
 from jaxcredit.numerics.special import ratio
 
 
-def exposure(option: Option, curves: IssuerCurves) -> Exposure:
+def exposure(option: Option, recovery_model: str) -> Exposure:
     """The curve that the option's lattice is fitted to: that of the leg being stopped."""
-    if option.leg.exposure == "debt" and curves.debt is not None:
+    if option.leg.exposure == "debt" and recovery_model == "market_value":
         return "debt"
     return "default_free" if option.leg.exposure == "default_free" else "knock_out"
 
@@ -47,12 +47,11 @@ def fit_for(
     return fit_to_curves(geometry, [curves.curve(exposure)])
 
 
-def premium(
+def option_value(
     option: Option,
     curves: IssuerCurves,
     fitted: Fit,
     precision: Precision = "float64",
-    *,
     adjoint: bool = True,
 ) -> Float[Array, ""]:
     """What the rights and the fixings add to the leg, on a lattice fitted to the leg's curve."""

@@ -5,12 +5,10 @@ from typing import NamedTuple
 import jax
 
 from jaxcredit.claims.black import BlackOption
-from jaxcredit.claims.claim import Claim
+from jaxcredit.claims.claim import Claim, Traits
 from jaxcredit.claims.leg import Leg
 from jaxcredit.engines import reciprocal
 from jaxcredit.engines.settings import Settings
-from jaxcredit.instruments.base import Instrument
-from jaxcredit.instruments.terms import Terms
 from jaxcredit.models.law import MultiFactor
 from jaxcredit.models.model import Model
 from jaxcredit.models.state_prices import is_gaussian, needs_state_prices
@@ -91,11 +89,9 @@ def _no_lattice(claim: Claim, model: Model, asked: str) -> str:
     return ""
 
 
-def choose_route(
-    kind: type[Instrument], terms: Terms, claim: Claim, model: Model, settings: Settings
-) -> Route:
+def choose_route(claim: Claim, traits: Traits, model: Model, settings: Settings) -> Route:
     """The cheapest exact route, or the one asked for. It depends on the model's structure alone."""
-    if kind._needs_spread_volatility(terms) and model.intensity is None:
+    if traits.is_on_spreads and model.intensity is None:
         return Route(
             refusal="this is an option on spreads, but the issuer has no volatility "
             "(give 0 for its intrinsic value)"
@@ -136,5 +132,5 @@ def choose_route(
         return Route(asked, asked if has_option else None)
 
     exact = exact_method(model, settings)
-    standard = kind._is_standard and not terms.clock.textbook and model.quoted_by == "cds"
+    standard = traits.is_standard and model.quoted_by == "cds"
     return Route("curve" if standard else exact, exact if has_option else None)

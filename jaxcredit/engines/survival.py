@@ -7,9 +7,9 @@ import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Float
 
 from jaxcredit.curves.term_structures import as_floats
+from jaxcredit.engines.curves import curve_options, curves_by
 from jaxcredit.engines.routes import exact_method
 from jaxcredit.engines.settings import Settings
-from jaxcredit.engines.single import curve_options, curves_by
 from jaxcredit.lattice.fit import Lattice, state_prices
 from jaxcredit.lattice.geometry import Geometry
 from jaxcredit.lattice.grid import Grid, Scheme

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxcredit.claims.claim import HOLDER, Claim, Option, Right
+from jaxcredit.claims.claim import HOLDER, Claim, Option, Right, Traits
 from jaxcredit.claims.leg import Leg, bond_leg
 from jaxcredit.dates import periods as schedules
 from jaxcredit.dates.calendars import NONE
@@ -131,7 +131,6 @@ class AssetSwaption(_Package):
     knock_out: Any = term(YES_NO, "no")
 
     _type_name = "asset_swaption"
-    _embeds_option = False
 
     @classmethod
     def _problems(cls, terms: Terms) -> Iterator[Problem]:
@@ -144,8 +143,8 @@ class AssetSwaption(_Package):
         return 1 * settles_later(terms)
 
     @classmethod
-    def _needs_spread_volatility(cls, terms: Terms) -> bool:
-        return True
+    def _traits(cls, terms: Terms) -> Traits:
+        return Traits(is_option=True, is_on_spreads=True)
 
     @classmethod
     def _share(cls, terms: Terms) -> tuple[Terms, Any]:

@@ -9,7 +9,7 @@ import equinox as eqx
 import numpy as np
 
 from jaxcredit.claims.black import BlackOption
-from jaxcredit.claims.claim import Claim
+from jaxcredit.claims.claim import Traits
 from jaxcredit.claims.strip import Strip
 from jaxcredit.dates.days import Floats, to_day
 from jaxcredit.dates.when import DATE, YEARS, Clock
@@ -33,6 +33,9 @@ TOO_MUCH_RECOVERED = (
 POSITION = ("side", "notional")  # the terms that scale a contract and do not shape it
 
 
+DEFAULT_FREE = "currency"  # the planner of trades that need no issuer
+
+
 class Problem(NamedTuple):
     """Contracts whose terms cannot stand, the column to blame and the cause."""
 
@@ -44,7 +47,7 @@ class Problem(NamedTuple):
 class Resolved(NamedTuple):
     """Contracts as a claim with a leading axis, and figures known without a model."""
 
-    claim: Claim
+    claim: Any  # a `Claim`, or what the type's planner takes in its place
     facts: Mapping[str, Any] = {}
 
 
@@ -63,7 +66,7 @@ class Instrument(eqx.Module):
     """A trade. Its keywords are the columns of its type, and its amounts are pytree leaves.
 
     The class methods work on the terms of many trades at once, so a book and a single instrument
-    go through the same code. They and the flags are for the engines, and so are not public.
+    go through the same code. They are for the planners, and so are not public.
     """
 
     maturity: Any = term(Moment(), required=True)
@@ -73,16 +76,11 @@ class Instrument(eqx.Module):
     notional: Any = term(NOTIONAL, 1.0)
 
     _type_name: ClassVar[str]
+    # The planner that turns its claims into stages. It is named after what the `issuer` cell holds.
+    _planner: ClassVar[str] = "issuer"
+    # The market's conventions for writing it down.
     _rolls_like_cds: ClassVar[bool] = False  # tenors mean standard maturities; dates follow ISDA
-    _embeds_option: ClassVar[bool] = True  # its option is a part of it, and not the whole
-    _is_standard: ClassVar[bool] = False  # when dated, the market prices its legs by the ISDA model
-    # It has one leg and a yield, for which its facts hold `frequency` and `periods_to_coupon`.
-    _is_bond: ClassVar[bool] = False
-    _is_default_free: ClassVar[bool] = False  # it needs a currency, and no issuer
     _is_protection: ClassVar[bool] = False  # its side may be written as `buy protection`
-    # What `issuer` holds: an `issuer`, a `list` of them, an `index`, a `quoted_index`, or an
-    # issuer that is `rated` and so priced on its rating's curve.
-    _names: ClassVar[str] = "issuer"
 
     def __init__(self, **keywords: Any) -> None:
         terms, keywords = declared(type(self)), self._simplified(keywords)
@@ -149,9 +147,9 @@ class Instrument(eqx.Module):
         return np.zeros(len(terms), dtype=int)
 
     @classmethod
-    def _needs_spread_volatility(cls, terms: Terms) -> bool:
-        """Whether this variant is an option on spreads."""
-        return False
+    def _traits(cls, terms: Terms) -> Traits:
+        """Those of the claims of this variant."""
+        return Traits()
 
     @classmethod
     def _share(cls, terms: Terms) -> tuple[Terms, Any]:

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from jaxcredit.claims.claim import Traits
 from jaxcredit.dates.days import Floats
 from jaxcredit.instruments.base import Priced, Problem, Resolved
 from jaxcredit.instruments.bond_cells import Maturity
@@ -30,7 +31,10 @@ class Bond(FixedToFloating, Redeemable):
     day_count: Any = term(DAY_COUNT, "30/360")
 
     _type_name = "bond"
-    _is_bond = True
+
+    @classmethod
+    def _traits(cls, terms: Terms) -> Traits:
+        return Traits(has_yield=True)
 
     @classmethod
     def _problems(cls, terms: Terms) -> Iterator[Problem]:

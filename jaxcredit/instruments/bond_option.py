@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxcredit.claims.claim import Claim, Exchange, Option, Right
+from jaxcredit.claims.claim import Claim, Exchange, Option, Right, Traits
 from jaxcredit.claims.leg import Column, Leg
 from jaxcredit.dates.days import Floats
 from jaxcredit.instruments.bond_cells import Maturity
@@ -86,8 +86,8 @@ class SpreadOption(OnBond):
         return np.sum(flows * np.exp(-strike[:, None] * waits), axis=1)
 
     @classmethod
-    def _needs_spread_volatility(cls, terms: Terms) -> bool:
-        return True
+    def _traits(cls, terms: Terms) -> Traits:
+        return Traits(is_option=True, is_on_spreads=True)
 
     @classmethod
     def _claim(cls, deal: Deal, strike: Column) -> Claim:

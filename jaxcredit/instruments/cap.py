@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from jaxcredit.claims.claim import Claim, Option
+from jaxcredit.claims.claim import Claim, Option, Traits
 from jaxcredit.claims.fixings import Fixings, Node
 from jaxcredit.claims.strip import Strip
 from jaxcredit.dates.calendars import WEEKENDS
 from jaxcredit.dates.days import Floats
 from jaxcredit.dates.periods import coupon_periods
-from jaxcredit.instruments.base import Instrument, Resolved
+from jaxcredit.instruments.base import DEFAULT_FREE, Instrument, Resolved
 from jaxcredit.instruments.resets import already_set, at_ends
 from jaxcredit.instruments.terms import Terms, term
 from jaxcredit.tables.cells import DAY_COUNT, RATE, Choice, Frequency
@@ -35,8 +35,11 @@ class Cap(Instrument):
     day_count: Any = term(DAY_COUNT, "ACT/360")
 
     _type_name = "cap"
-    _embeds_option = False
-    _is_default_free = True
+    _planner = DEFAULT_FREE
+
+    @classmethod
+    def _traits(cls, terms: Terms) -> Traits:
+        return Traits(is_option=True)
 
     @classmethod
     def _resolve(cls, terms: Terms) -> Resolved:

@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from jaxcredit.claims.claim import HOLDER, Claim, Option, Right
+from jaxcredit.claims.claim import HOLDER, Claim, Option, Right, Traits
 from jaxcredit.claims.leg import Leg, fee_leg, protection_leg
 from jaxcredit.dates.calendars import cds_calendar
 from jaxcredit.dates.days import YEAR, Floats
@@ -68,7 +68,6 @@ class Cds(Instrument):
     _type_name = "cds"
     _is_protection = True
     _rolls_like_cds = True
-    _is_standard = True
     _is_digital: ClassVar[bool] = False
 
     @classmethod
@@ -91,8 +90,11 @@ class Cds(Instrument):
         return np.where(terms.cancel_from.given, 2, ~terms.coupon.is_constant)
 
     @classmethod
-    def _needs_spread_volatility(cls, terms: Terms) -> bool:
-        return bool(terms.cancel_from.given[0])
+    def _traits(cls, terms: Terms) -> Traits:
+        return Traits(
+            is_on_spreads=bool(terms.cancel_from.given[0]),
+            is_standard=not (cls._is_digital or terms.clock.textbook),
+        )
 
     @classmethod
     def _share(cls, terms: Terms) -> tuple[Terms, Any]:
@@ -133,5 +135,4 @@ class DigitalSwap(Cds):
     """A default swap that pays the whole notional at default, whatever is recovered."""
 
     _type_name = "digital_swap"
-    _is_standard = False
     _is_digital = True

@@ -7,7 +7,7 @@ import numpy as np
 
 from jaxcredit.claims.amount import Amount, AtFlatHazard
 from jaxcredit.claims.black import BlackOption
-from jaxcredit.claims.claim import HOLDER, Claim, Option
+from jaxcredit.claims.claim import HOLDER, Claim, Option, Traits
 from jaxcredit.claims.leg import Exposure, Leg, fee_leg, protection_leg
 from jaxcredit.dates.periods import Periods
 from jaxcredit.dates.when import DATE, When
@@ -55,7 +55,6 @@ class CdsOption(Instrument):
 
     _type_name = "cds_option"
     _rolls_like_cds = True
-    _embeds_option = False
 
     @classmethod
     def _problems(cls, terms: Terms) -> Iterator[Problem]:
@@ -81,8 +80,8 @@ class CdsOption(Instrument):
         return 4 * style + 2 * _has_upfront(terms) + _has_front_end(terms)
 
     @classmethod
-    def _needs_spread_volatility(cls, terms: Terms) -> bool:
-        return not terms.has("volatility")[0]
+    def _traits(cls, terms: Terms) -> Traits:
+        return Traits(is_option=True, is_on_spreads=not terms.has("volatility")[0])
 
     @classmethod
     def _black(cls, terms: Terms) -> BlackOption | None:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxcredit.claims.claim import HOLDER, Claim, Option, Right
+from jaxcredit.claims.claim import HOLDER, Claim, Option, Right, Traits
 from jaxcredit.claims.leg import fee_leg, protection_leg
 from jaxcredit.dates.calendars import NONE
 from jaxcredit.dates.coupons import is_perpetual
@@ -67,8 +67,8 @@ class DefaultSwap(OnReferenceBond):
         return number + 8 * is_perpetual(terms.bond_maturity)
 
     @classmethod
-    def _needs_spread_volatility(cls, terms: Terms) -> bool:
-        return bool(terms.cancel_from.given[0])
+    def _traits(cls, terms: Terms) -> Traits:
+        return Traits(is_on_spreads=bool(terms.cancel_from.given[0]))
 
     @classmethod
     def _share(cls, terms: Terms) -> tuple[Terms, Any]:

@@ -7,7 +7,7 @@ import numpy as np
 
 from jaxcredit.claims.amount import Amount, AtFlatHazard
 from jaxcredit.claims.black import BlackOption
-from jaxcredit.claims.claim import HOLDER, Claim, Option
+from jaxcredit.claims.claim import HOLDER, Claim, Option, Traits
 from jaxcredit.claims.leg import Leg, fee_leg, protection_leg
 from jaxcredit.dates.periods import Periods
 from jaxcredit.instruments.base import Instrument, Problem, Resolved
@@ -50,8 +50,7 @@ class CdsIndexOption(Instrument):
 
     _type_name = "cds_index_option"
     _rolls_like_cds = True
-    _embeds_option = False
-    _names = "quoted_index"
+    _planner = "quoted_index"
 
     @classmethod
     def _problems(cls, terms: Terms) -> Iterator[Problem]:
@@ -67,8 +66,8 @@ class CdsIndexOption(Instrument):
         return 2 * terms.has("volatility") + terms.has("strike")
 
     @classmethod
-    def _needs_spread_volatility(cls, terms: Terms) -> bool:
-        return not terms.has("volatility")[0]
+    def _traits(cls, terms: Terms) -> Traits:
+        return Traits(is_option=True, is_on_spreads=not terms.has("volatility")[0])
 
     @classmethod
     def _resolve(cls, terms: Terms) -> Resolved:

@@ -22,7 +22,7 @@ class Basket(Cds):
     copula_correlation: Any = term(Number(0, 0.99), 0)
 
     _type_name = "basket"
-    _names = "list"
+    _planner = "basket"
 
     @classmethod
     def _problems(cls, terms: Terms) -> Iterator[Problem]:
@@ -46,4 +46,4 @@ class CdsIndex(Cds):
     priced_from: Any = term(PRICED_FROM)
 
     _type_name = "cds_index"
-    _names = "index"
+    _planner = "index"

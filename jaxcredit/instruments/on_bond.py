@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxcredit.claims.claim import HOLDER, Claim, Exchange, Right
+from jaxcredit.claims.claim import HOLDER, Claim, Exchange, Right, Traits
 from jaxcredit.claims.leg import Column, Exposure, Leg
 from jaxcredit.dates.calendars import NONE, advance
 from jaxcredit.dates.coupons import is_perpetual
@@ -80,7 +80,9 @@ class OnBond(Redeemed):
     frequency: Any = term(Frequency(), 2)
     day_count: Any = term(DAY_COUNT, "30/360")
 
-    _embeds_option = False
+    @classmethod
+    def _traits(cls, terms: Terms) -> Traits:
+        return Traits(is_option=True)
 
     @classmethod
     def _simplified(cls, keywords: dict[str, Any]) -> dict[str, Any]:

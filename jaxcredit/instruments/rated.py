@@ -6,8 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxcredit.claims.claim import Claim
-from jaxcredit.claims.leg import Leg
+from jaxcredit.claims.claim import Traits
 from jaxcredit.claims.rated import Periodic
 from jaxcredit.dates.days import Floats
 from jaxcredit.dates.periods import SAME_TIME
@@ -46,7 +45,7 @@ class ByRating:
 class Rated(Redeemed):
     """A contract on the issuer's note, priced in the rating model with a step per coupon period.
 
-    Its claim is the note's face. Its facts hold the `steps`, and the ratings come in later.
+    Its claim is those steps, and its planner brings in the ratings.
     """
 
     coupon: Any = term(ByRating(), required=True)
@@ -55,7 +54,7 @@ class Rated(Redeemed):
     day_count: Any = term(DAY_COUNT, "30/360")
     exercise: Any = term(EXERCISE, "bermudan")
 
-    _names = "rated"
+    _planner = "rating"
 
     @classmethod
     def _problems(cls, terms: Terms) -> Iterator[Problem]:
@@ -108,13 +107,11 @@ class Rated(Redeemed):
             later = (each[:, column] * (1.0 * (column >= 0))[None] for each in steps[1:])
             steps = Periodic(periods.edges, *later)
         facts = {
-            "steps": steps,
             "accrued_fraction": accrued * ~fixed[:, 0],
             "accrued": accrued * terms.amount("fixing"),
             "face": flows.face[:, 0],
         }
-        face = Leg.over(periods.edges, ends, "debt", principal=flows.repaid, recovered=flows.face)
-        return Resolved(Claim((face,)), facts)
+        return Resolved(steps, facts)
 
 
 class RatingLinkedNote(Rated):
@@ -153,7 +150,10 @@ class DowngradePut(Rated):
     expiry: Any = term(Moment())
 
     _type_name = "downgrade_put"
-    _embeds_option = False
+
+    @classmethod
+    def _traits(cls, terms: Terms) -> Traits:
+        return Traits(is_option=True)
 
     @classmethod
     def _problems(cls, terms: Terms) -> Iterator[Problem]:

@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from jaxcredit.claims.claim import HOLDER, Claim, Option, Right
+from jaxcredit.claims.claim import HOLDER, Claim, Option, Right, Traits
 from jaxcredit.claims.leg import Leg, bond_leg
 from jaxcredit.claims.strip import Strip
 from jaxcredit.curves.rate_quotes import CONVENTIONS, Convention
 from jaxcredit.dates.calendars import WEEKENDS
 from jaxcredit.dates.days import Floats
 from jaxcredit.dates.periods import Periods, coupon_periods
-from jaxcredit.instruments.base import Instrument, Priced, Problem, Resolved
+from jaxcredit.instruments.base import DEFAULT_FREE, Instrument, Priced, Problem, Resolved
 from jaxcredit.instruments.expiries import entry_problems
 from jaxcredit.instruments.rights import PAYER_RECEIVER
 from jaxcredit.instruments.terms import Terms, term
@@ -34,8 +34,11 @@ class Swaption(Instrument):
     day_count: Any = term(DAY_COUNT)
 
     _type_name = "swaption"
-    _embeds_option = False
-    _is_default_free = True
+    _planner = DEFAULT_FREE
+
+    @classmethod
+    def _traits(cls, terms: Terms) -> Traits:
+        return Traits(is_option=True)
 
     @classmethod
     def _problems(cls, terms: Terms) -> Iterator[Problem]:

@@ -11,8 +11,8 @@ from jaxcredit.blotters.shorthand import trade_table
 from jaxcredit.errors import InputError
 from jaxcredit.io.trades.reading import TradeFile, with_header
 from jaxcredit.io.writer import ColumnTypes
-from jaxcredit.markets.market import Market
-from jaxcredit.portfolio.whole import Whole, first_unknown, trade_ids
+from jaxcredit.markets.market import Market, contents
+from jaxcredit.portfolio.context import BookContext, first_unknown, trade_ids
 from jaxcredit.running.runner import Progress
 from jaxcredit.tables.grouping import hashes
 from jaxcredit.tables.lookalikes import Census
@@ -41,7 +41,7 @@ class Pieces:
         else:
             self._survey(chain((first.pop(0) for _ in range(2)), pieces), market, progress)
 
-    def __iter__(self) -> Iterator[tuple["pd.DataFrame", Whole | None]]:
+    def __iter__(self) -> Iterator[tuple["pd.DataFrame", BookContext | None]]:
         if self._only is not None:
             yield self._only, None
             return
@@ -50,15 +50,15 @@ class Pieces:
             twice = np.zeros(len(piece), dtype=bool)
             if len(self._repeated):
                 twice = self._repeated.get_indexer(trade_ids(trade_table(piece))) >= 0
-            yield piece, Whole(self._kinds, self._hinted, twice, self._census)
+            yield piece, BookContext(self._kinds, self._hinted, twice, self._census)
         self._check_unchanged()
 
     def _survey(self, pieces: Iterable["pd.DataFrame"], market: Market, progress: Progress) -> None:
         kinds, hinted, hashed = set[str](), tuple[str, ...](), bytearray()
         for piece in pieces:
-            blotter = Blotter(trade_table(piece), market)
+            blotter = Blotter(trade_table(piece), contents(market))
             kinds.update(blotter.kinds.distinct.tolist())
-            hinted = first_unknown(chain(hinted, blotter.names.distinct), market)
+            hinted = first_unknown(chain(hinted, blotter.names.distinct), contents(market))
             hashed += hashes(trade_ids(blotter.table).dropna()).tobytes()
             self._census += blotter.census()
             self.types.learn(piece)

@@ -1,7 +1,7 @@
 """Time slices, and the span of time that each slice stands for."""
 
 from math import ceil, sqrt
-from typing import Literal
+from typing import ClassVar, Literal
 
 import equinox as eqx
 import jax.numpy as jnp
@@ -28,6 +28,7 @@ class Grid(eqx.Module):
     ends: Float[Array, " stages"]
     steps: int = eqx.field(static=True)
     scheme: Scheme = eqx.field(static=True, default="second_order")
+    _held: ClassVar = ("ends",)
 
     @property
     def shape(self) -> tuple[int, int]:

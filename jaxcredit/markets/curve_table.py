@@ -1,16 +1,16 @@
 """A market's curves as a table, with one row for each quote."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from jaxcredit.dates.days import YEAR, Floats
+from jaxcredit.markets.contents import Contents
 from jaxcredit.markets.currencies import Currency
-from jaxcredit.markets.issuers import Issuer
-from jaxcredit.markets.models import Models
-from jaxcredit.running.runner import Progress
+from jaxcredit.markets.stages import FamilyStages
+from jaxcredit.plans.values import has_failed, results
 from jaxcredit.tables.cells import Text
 from jaxcredit.tables.grouping import Rows
 from jaxcredit.tables.table import Table
@@ -22,20 +22,12 @@ _LABELS = ("curve", "name", "currency", "instrument", "tenor")
 _FIGURES = ("years", "discount_factor", "zero_rate", "hazard", "survival", "residual")
 
 
-def curve_table(
-    today: int,
-    rates: Table,
-    currencies: Iterable[Currency],
-    credit: Table,
-    issuers: Iterable[Issuer],
-    models: Iterable[Models],
-    progress: Progress | None,
-) -> "pd.DataFrame":
+def curve_table(market: Contents) -> "pd.DataFrame":
     """Every currency and then every issuer. One that has no curve keeps its rows."""
     import pandas as pd
 
     columns: dict[str, list[Any]] = defaultdict(list)
-    given = {"rate": _quoted(rates), "credit": _quoted(credit)}
+    given = {"rate": _quoted(market.tables["rates"]), "credit": _quoted(market.tables["credit"])}
 
     def add(rows: Rows, figures: Mapping[str, Floats], **labels: str) -> None:
         size = max(len(rows), 1)  # an issuer without quotes still has an error to show
@@ -46,17 +38,19 @@ def curve_table(
         for name in _FIGURES:
             columns[name] += list(figures[name][:size]) if name in figures else [np.nan] * size
 
-    for each in currencies:
+    for each in market.currencies.values():
         figures = {} if each.error else _rate_figures(each)
         add(each.rows, figures, curve="rate", name=each.name, currency=each.name, error=each.error)
-    solved = {name: found for family in models for name, found in _solved(family, progress).items()}
-    for issuer in issuers:
+    solved: dict[str, tuple[dict[str, Floats], str]] = {}
+    for number, family in enumerate(market.families):
+        solved |= {} if family.issuers[0].is_riskless else _solved(market.family_stages(number))
+    for issuer in market.issuers.values():
         figures, error = solved.get(issuer.name, ({}, issuer.error))
         name, currency = issuer.name, issuer.currency
         add(issuer.rows, figures, curve="credit", name=name, currency=currency, error=error)
 
     frame = pd.DataFrame({name: columns[name] for name in (*_LABELS, *_FIGURES, "error")})
-    dates = pd.to_datetime(today + np.rint(frame["years"] * YEAR), unit="D").dt.date
+    dates = pd.to_datetime(market.today + np.rint(frame["years"] * YEAR), unit="D").dt.date
     frame.insert(len(_LABELS), "date", dates.where(frame["years"].notna(), None))
     return frame
 
@@ -77,20 +71,20 @@ def _rate_figures(currency: Currency) -> dict[str, Floats]:
     }
 
 
-def _solved(models: Models, progress: Progress | None) -> dict[str, tuple[dict[str, Floats], str]]:
+def _solved(stages: FamilyStages) -> dict[str, tuple[dict[str, Floats], str]]:
     """The figures of each issuer of a family, or its error."""
-    issuers = models.family.issuers
-    built, errors = models.built(np.arange(len(issuers)), progress)
-    solved = {}
-    for member, (issuer, error) in enumerate(zip(issuers, errors, strict=True)):
-        figures = {}
-        if not error:
-            years, hazard = built.model.hazard.times[member], built.model.hazard.rates[member]
-            figures = {
-                "years": years,
-                "hazard": hazard,
-                "survival": np.exp(-np.cumsum(hazard * np.diff(years, prepend=0.0))),
-                "residual": built.credit_residuals[member],
-            }
-        solved[issuer.name] = figures, error
+    members = np.arange(len(stages.hazards))
+    failed, (curve, residuals) = (
+        has_failed(stages.hazards, members),
+        results(stages.hazards, members).tree,
+    )
+    solved: dict[str, tuple[dict[str, Floats], str]] = {}
+    for member, issuer in enumerate(stages.family.issuers):
+        if failed[member]:
+            solved[issuer.name] = {}, stages.hazards.memo.failures[member].cause
+            continue
+        years, hazard = curve.times[member], curve.rates[member]
+        survival = np.exp(-np.cumsum(hazard * np.diff(years, prepend=0.0)))
+        figures = {"years": years, "hazard": hazard, "survival": survival}
+        solved[issuer.name] = figures | {"residual": residuals[member]}, ""
     return solved

@@ -11,11 +11,11 @@ import numpy as np
 from jaxcredit.claims.padding import bucket
 from jaxcredit.curves.credit_quotes import BOND_PRICE, HAZARD, ZERO_SPREAD
 from jaxcredit.curves.risky import RECOVERY_MODELS
+from jaxcredit.markets.bootstrap import Contracts, IssuerInputs
 from jaxcredit.markets.credit_table import CreditRows, credit_contracts, parse_credit, rough_spreads
 from jaxcredit.markets.currencies import Currency, CurrencyCode, report_excess, report_repeats
 from jaxcredit.markets.dynamics_cells import parse_dynamics, stack_steps
 from jaxcredit.markets.factor_table import parse_factors
-from jaxcredit.markets.inputs import Contracts, Parameters
 from jaxcredit.markets.misreads import stop_misread_credit
 from jaxcredit.markets.namesakes import namesakes
 from jaxcredit.markets.owners import parse_owners
@@ -28,6 +28,7 @@ from jaxcredit.tables.cells import Choice, Number, Text, suggestion
 from jaxcredit.tables.grouping import Rows, groups
 from jaxcredit.tables.table import Table
 
+_SHORT_CURVE = 16  # quotes
 CORRELATION = Number(-1, 1)
 _RECOVERY_MODEL = Choice(
     RECOVERY_MODELS, {"face": "par", "fractional": "market_value", "equivalent": "treasury"}
@@ -65,7 +66,7 @@ class Family(NamedTuple):
 
     currency: Currency
     issuers: list[Issuer]
-    parameters: Parameters
+    inputs: IssuerInputs
     contracts: Contracts
 
 
@@ -208,6 +209,7 @@ def _structure(issuer: Issuer, quotes: CreditRows) -> tuple:
         dynamics,
         issuer.factors and (type(issuer.factors), jax.tree.leaves(issuer.factors)[0].size),
         _quoted_by(issuer, quotes),
+        int(bucket(len(issuer.rows), _SHORT_CURVE, 2)),  # so that a long one pads no others
     )
 
 
@@ -234,9 +236,6 @@ def family_of(
         issuer.family, issuer.member = number, member
         layout[member, : len(issuer.rows)] = issuer.rows
 
-    def repeated(x: np.ndarray) -> np.ndarray:
-        return np.broadcast_to(x, (len(issuers), *x.shape))
-
     factors = Factors(
         _stacked([currency.dynamics] * len(issuers)),
         _stacked([issuer.dynamics for issuer in issuers]),
@@ -247,12 +246,6 @@ def family_of(
         factors = factors._replace(rate=None, intensity=stacked)
     credit_quotes = quotes.quote[np.where(layout >= 0, layout, layout[:, :1])]
     recovery = stack_steps([issuer.recovery for issuer in issuers])
-    parameters = Parameters(repeated(currency.quotes), credit_quotes, recovery, factors)  # type: ignore[arg-type]
     credit = credit_contracts(quotes, layout, currency.name, today)
-    contracts = Contracts(
-        jax.tree.map(repeated, currency.contracts),
-        credit,
-        first.recovery_model,  # type: ignore[arg-type]
-        *_quoted_by(first, quotes),
-    )
-    return Family(currency, issuers, parameters, contracts)
+    contracts = Contracts(credit, first.recovery_model, *_quoted_by(first, quotes))  # type: ignore[arg-type]
+    return Family(currency, issuers, IssuerInputs(credit_quotes, recovery, factors), contracts)  # type: ignore[arg-type]

@@ -9,23 +9,17 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxcredit.dates.days import to_date, to_day
+from jaxcredit.dates.days import to_date
 from jaxcredit.dates.when import DATE, parse_time
 from jaxcredit.errors import InputError
+from jaxcredit.markets.contents import Contents
 from jaxcredit.markets.credit_table import CREDIT_COLUMNS
-from jaxcredit.markets.currencies import RATE_COLUMNS, parse_currencies
+from jaxcredit.markets.currencies import RATE_COLUMNS
 from jaxcredit.markets.curve_table import curve_table
-from jaxcredit.markets.indices import INDEX_COLUMNS, parse_indices
-from jaxcredit.markets.issuers import parse_issuers
-from jaxcredit.markets.misreads import (
-    stop_misread_indices,
-    stop_misread_issuers,
-    stop_misread_rates,
-)
-from jaxcredit.markets.models import Models
-from jaxcredit.markets.riskless import riskless_issuers
+from jaxcredit.markets.indices import INDEX_COLUMNS
 from jaxcredit.models.model import Model
-from jaxcredit.running.runner import Progress, take
+from jaxcredit.plans.values import has_failed, results
+from jaxcredit.running.runner import Progress, reported, take
 from jaxcredit.tables.cells import suggestion
 from jaxcredit.tables.table import Table
 
@@ -36,6 +30,14 @@ SETTINGS_FILE = "market.toml"
 RATING_TABLES = ("transitions", "rating_curves")
 TABLES = ("rates", "credit", "issuers", "indices", "factors", *RATING_TABLES)
 RATING_COLUMNS = ("rating", "tenor", "quote")
+_NEEDED = {
+    "credit": CREDIT_COLUMNS,
+    "issuers": ("issuer",),
+    "indices": INDEX_COLUMNS,
+    "factors": ("issuer",),
+    "transitions": (),
+    "rating_curves": RATING_COLUMNS,
+}
 
 
 class Market:
@@ -63,87 +65,75 @@ class Market:
         source: str = SETTINGS_FILE,
     ) -> None:
         self.date = _market_date(date, source)
-        today, self._source = to_day(self.date), source
-        self._rates = _copied(Table(rates, "rates", RATE_COLUMNS))
-        self._credit = _optional(credit, "credit", CREDIT_COLUMNS)
-        self._issuer_table = _optional(issuers, "issuers", ("issuer",))
-        self._index_table = _optional(indices, "indices", INDEX_COLUMNS)
-        stop_misread_indices(self._index_table)
-        stop_misread_issuers(self._issuer_table)
-        stop_misread_rates(self._rates, today)
-        self._indices = parse_indices(self._index_table)
-        self._factors = _optional(factors, "factors", ("issuer",))
-        self._transitions = _optional(transitions, "transitions", ())
-        self._rating_curves = _optional(rating_curves, "rating_curves", RATING_COLUMNS)
-        if self._needs_rates and not len(self._rates):
-            raise InputError(f"{self._rates.source}: there are no quotes")
-        self._currencies = parse_currencies(self._rates, dynamics or {}, source, today)
-        self._dynamics = {name.upper(): dict(section) for name, section in (dynamics or {}).items()}
-        self._issuers, self._families = parse_issuers(
-            self._credit, self._issuer_table, self._currencies, today, self._factors
-        )
-        self._riskless, riskless = riskless_issuers(self._currencies, len(self._families), today)
-        self._families += riskless
-        self._models = [Models(family, self._credit) for family in self._families]
+        given = {"credit": credit, "issuers": issuers, "indices": indices, "factors": factors}
+        given |= {"transitions": transitions, "rating_curves": rating_curves}
+        tables = {"rates": _copied(Table(rates, "rates", RATE_COLUMNS))}
+        tables |= {name: _optional(frame, name) for name, frame in given.items()}
+        if self._needs_rates and not len(tables["rates"]):
+            raise InputError(f"{tables['rates'].source}: there are no quotes")
+        self._contents = Contents(self.date, tables, dynamics or {}, source)
 
     @property
     def rates(self) -> "pd.DataFrame":
         """A copy of the rate quotes as they were given."""
-        return self._rates.frame.copy()
+        return self._contents.tables["rates"].frame.copy()
 
     @property
     def credit(self) -> "pd.DataFrame":
         """A copy of the credit quotes as they were given."""
-        return self._credit.frame.copy()
+        return self._contents.tables["credit"].frame.copy()
 
     @property
     def issuers(self) -> "pd.DataFrame":
         """A copy of the issuers' parameters as they were given."""
-        return self._issuer_table.frame.copy()
+        return self._contents.tables["issuers"].frame.copy()
 
     @property
     def indices(self) -> "pd.DataFrame":
         """A copy of the constituents of indices as they were given."""
-        return self._index_table.frame.copy()
+        return self._contents.tables["indices"].frame.copy()
 
     @property
     def factors(self) -> "pd.DataFrame":
         """A copy of the multifactor issuers' factors as they were given."""
-        return self._factors.frame.copy()
+        return self._contents.tables["factors"].frame.copy()
 
     @property
     def transitions(self) -> "pd.DataFrame":
         """A copy of the rating transition matrix as it was given."""
-        return self._transitions.frame.copy()
+        return self._contents.tables["transitions"].frame.copy()
 
     @property
     def rating_curves(self) -> "pd.DataFrame":
         """A copy of the ratings' zero spreads as they were given."""
-        return self._rating_curves.frame.copy()
+        return self._contents.tables["rating_curves"].frame.copy()
 
     @property
     def dynamics(self) -> dict[str, dict[str, Any]]:
         """A copy of each currency's short-rate dynamics as they were given."""
-        return {name: dict(section) for name, section in self._dynamics.items()}
+        return {name: dict(section) for name, section in self._contents.dynamics.items()}
 
     def model(self, issuer: str) -> Model:
         """The issuer's model, for `value`. Raises `InputError` if its quotes admit no curve.
 
         A currency's code gives the model of its rates alone, in which nothing defaults.
         """
-        found = self._issuers.get(issuer) or self._riskless.get(issuer)
+        held = self._contents
+        found = held.issuers.get(issuer) or held.riskless.get(issuer)
         if found is None:
             raise InputError(
-                f"the market has no issuer {issuer!r}{suggestion(str(issuer), self._issuers)}"
+                f"the market has no issuer {issuer!r}{suggestion(str(issuer), held.issuers)}"
             )
         if found.error:
             raise InputError(found.error)
-        models = self._models[found.family]
+        models, job = held.family_stages(found.family).models, np.array([found.member])
         with jax.ensure_compile_time_eval():
-            built, errors = models.built(np.array([found.member]))
-        if error := errors[0] or models.family.currency.lattice_error:
+            if has_failed(models, job)[0]:
+                raise InputError(models.memo.failures[found.member].cause)
+            built = take(results(models, job).tree, found.member)
+        if error := held.currencies[found.currency].lattice_error:
             raise InputError(error)
-        model = jax.tree.map(jnp.asarray, take(built.model, found.member))
+        model = jax.tree.map(jnp.asarray, built)
         return dataclasses.replace(model, date=self.date, currency=found.currency)
 
     def curves(self, *, progress: Progress | None = None) -> "pd.DataFrame":
@@ -153,27 +143,24 @@ class Market:
         have the `hazard` since the previous maturity and the `survival`, were default independent
         of rates. `residual` is by how much the curve misprices the quote, per unit notional.
         """
-        return curve_table(
-            to_day(self.date),
-            self._rates,
-            self._currencies.values(),
-            self._credit,
-            self._issuers.values(),
-            [models for models in self._models if not models.family.issuers[0].is_riskless],
-            progress,
-        )
-
-    def _arguments(self) -> dict[str, Any]:
-        """What makes this market again, without the curves that it has built."""
-        given = {name: getattr(self, name) for name in ("date", "dynamics", *TABLES)}
-        return given | {"source": self._source}
-
-    def _with(self, **changes: Any) -> "Market":
-        """A new market with some of the arguments replaced."""
-        return Market(**(self._arguments() | changes))
+        with reported(progress):
+            return curve_table(self._contents)
 
     def __repr__(self) -> str:
-        return f"Market({self.date}, {', '.join(self._currencies)}, {len(self._issuers)} issuers)"
+        held = self._contents
+        return f"Market({self.date}, {', '.join(held.currencies)}, {len(held.issuers)} issuers)"
+
+
+def contents(market: Market) -> Contents:
+    """What the rest of the package may know of a market."""
+    if not isinstance(market, Market):
+        raise InputError(f"market: expected a Market, not {type(market).__name__}")
+    return market._contents
+
+
+def changed(market: Market, **arguments: Any) -> Market:
+    """A new market with some of the arguments replaced."""
+    return Market(**(contents(market).arguments() | arguments))
 
 
 def _copied(table: Table) -> Table:
@@ -182,9 +169,10 @@ def _copied(table: Table) -> Table:
     return table
 
 
-def _optional(frame: "pd.DataFrame | None", name: str, columns: tuple[str, ...]) -> Table:
+def _optional(frame: "pd.DataFrame | None", name: str) -> Table:
     import pandas as pd
 
+    columns = _NEEDED[name]
     return _copied(Table(pd.DataFrame(columns=columns) if frame is None else frame, name, columns))
 
 

@@ -1,7 +1,7 @@
 """Piecewise-constant functions of time."""
 
 from collections.abc import Callable, Mapping
-from typing import NamedTuple, Self
+from typing import ClassVar, NamedTuple, Self
 
 import equinox as eqx
 import jax
@@ -22,6 +22,7 @@ class Steps(eqx.Module):
 
     breaks: Float[Array, " pieces-1"]
     values: Float[Array, " pieces"]
+    _held: ClassVar = ("breaks", "scatter")  # the fields that do not move with a market's inputs
 
     @classmethod
     def of(cls, value: "Steps | Mapping[float, ArrayLike] | ArrayLike") -> Self:

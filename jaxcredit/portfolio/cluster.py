@@ -15,9 +15,9 @@ import numpy as np
 from jaxcredit.blotters.blotter import Blotter
 from jaxcredit.blotters.shorthand import trade_table
 from jaxcredit.errors import InputError
-from jaxcredit.markets.market import Market
+from jaxcredit.markets.market import Market, contents
+from jaxcredit.portfolio.context import BookContext
 from jaxcredit.portfolio.tasks import Task
-from jaxcredit.portfolio.whole import Whole
 from jaxcredit.running.devices import DeviceChoice, using
 from jaxcredit.running.runner import Progress
 
@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 Scheduler = Any  # an address, a `distributed.Client`, or `None` for this process
-Run = Callable[[Task, "pd.DataFrame", Progress | None, Whole | None], "pd.DataFrame"]
+Run = Callable[[Task, "pd.DataFrame", Progress | None, BookContext | None], "pd.DataFrame"]
 CONNECT_WAIT, WORKER_WAIT = 5.0, 30.0  # seconds
 _POLL, _ROLL_CALL = 0.02, 1.0  # seconds between looks at the parts, and at the workers
 
@@ -35,7 +35,9 @@ def running(market: Market, device: DeviceChoice, scheduler: Scheduler) -> Itera
     """A function that runs a task on some trades, on `device` here or on each worker."""
     if scheduler is None:
         with using(device):
-            yield lambda task, trades, progress, whole: task.run(trades, market, progress, whole)
+            yield lambda task, trades, progress, context: task.run(
+                trades, market, progress, context
+            )
         return
     if not isinstance(device, str):
         raise InputError("device: with a scheduler, give a name such as 'gpu' for the workers")
@@ -101,24 +103,29 @@ class _Cluster:
         self._client, self._market, self._device = client, market, device
         self._address = client.scheduler.address
         self._entry = _entry(sys.modules["jaxcredit"].__version__)
-        self._tables = self._share(market._arguments())
+        self._tables = self._share(contents(market).arguments())
 
     def run(
-        self, task: Task, trades: "pd.DataFrame", progress: Progress | None, whole: Whole | None
+        self,
+        task: Task,
+        trades: "pd.DataFrame",
+        progress: Progress | None,
+        context: BookContext | None,
     ) -> "pd.DataFrame":
         """The task's result. Whatever ends this early cancels the parts that are left."""
         from distributed import KilledWorker
 
         table, report = trade_table(trades), progress or (lambda *_: None)
         if not len(table):
-            return task.run(trades, self._market, progress, whole)
-        whole = whole or Whole.of(Blotter(table, self._market), self._market)
-        whole.check_columns(table)
+            return task.run(trades, self._market, progress, context)
+        held = contents(self._market)
+        context = context or BookContext.of(Blotter(table, held), held)
+        context.check_columns(table)
         futures: list[Any] = []
         try:
             parts, shared = task.split(table, self._workers(report)), self._share(task)
             for rows in parts:
-                part = pickle.dumps((trades.iloc[rows], whole.some(rows)))
+                part = pickle.dumps((trades.iloc[rows], context.some(rows)))
                 futures.append(self._submit(self._entry, self._tables, shared, part, self._device))
             found = self._gather(futures, np.array([len(rows) for rows in parts]), report)
         except KilledWorker:
@@ -132,7 +139,7 @@ class _Cluster:
             if self._client.status == "running":
                 with suppress(OSError):
                     self._client.cancel(futures)
-        return task.join(table, whole, parts, found)
+        return task.join(table, context, parts, found)
 
     def _share(self, value: Any) -> Any:
         """A task's result, unlike scattered data, is made again if its worker dies."""

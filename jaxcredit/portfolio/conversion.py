@@ -20,7 +20,7 @@ from jaxcredit.instruments.cds import FEE, Cds, cds_periods
 from jaxcredit.instruments.terms import Terms, declared
 from jaxcredit.markets.credit_table import QUOTE_CELLS
 from jaxcredit.markets.currencies import TOLERANCE, Currency, CurrencyCode
-from jaxcredit.markets.market import Market
+from jaxcredit.markets.market import Market, contents
 from jaxcredit.markets.recovery_cells import RECOVERY
 from jaxcredit.numerics.steps import Steps
 from jaxcredit.portfolio.results import error_column
@@ -97,7 +97,7 @@ def convert_quotes(
     recovery = table.parse("recovery", RECOVERY, default=0.4).values
     notional = table.parse("notional", NOTIONAL, default=1).values
     size = np.where(table.parse("side", SIDE, default="buy").values == "buy", notional, -notional)
-    only = next(iter(market._currencies)) if len(market._currencies) == 1 else ""
+    only = next(iter(contents(market).currencies)) if len(contents(market).currencies) == 1 else ""
     stop_misread_conversions(table, recovery, only)
     by_spread = ~np.isnan(spread)
     quote = _Quote(np.where(by_spread, spread, coupon), np.nan_to_num(upfront), recovery)
@@ -137,7 +137,7 @@ def _given_quotes(table: Table) -> tuple[Column, Column]:
 
 def _solutions(table: Table, quote: _Quote, market: Market, progress: Progress | None) -> _Solution:
     """The solution of every sound row, and NaN for the others."""
-    currencies = market._currencies
+    currencies = contents(market).currencies
     only = next(iter(currencies)) if len(currencies) == 1 else None
     names = table.parse("currency", CurrencyCode(), default=only, required=only is None)
     columns = {

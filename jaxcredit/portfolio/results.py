@@ -28,10 +28,6 @@ MEASURES = (
     "index_basis",
     "standard_error",
 )
-NO_FINITE_VALUE = (
-    "the model gives no finite value; "
-    "the lattice cannot fit this issuer's quotes with its volatility and correlation"
-)
 
 
 def text_column(distinct: Any, codes: np.ndarray) -> "pd.api.extensions.ExtensionArray":
@@ -71,14 +67,11 @@ class Results:
         self._engine = np.zeros(len(book.table), dtype=int)
 
     def record(self, rows: Rows, engine: str, measures: Mapping[str, Floats]) -> None:
-        """Keep the measures of some rows. A value that is not finite fails its row."""
-        finite = np.isfinite(measures["pv"])
-        self._book.table.fail(rows[~finite], "issuer", NO_FINITE_VALUE)
-        kept = slice(None) if finite.all() else finite
+        """Keep the measures of some rows."""
         self._engines.append(engine)
-        self._engine[rows[kept]] = len(self._engines) - 1
+        self._engine[rows] = len(self._engines) - 1
         for name, values in measures.items():
-            self._measures[name][rows[kept]] = values[kept] + 0.0  # so that no zero is negative
+            self._measures[name][rows] = values + 0.0  # so that no zero is negative
 
     def frame(self) -> "pd.DataFrame":
         """The results, followed by the columns of the trades that are not terms."""
@@ -89,7 +82,7 @@ class Results:
             **self._measures,
             "error": error_column(table.errors, len(table)),
         }
-        return with_carried(columns, table, book.whole.types)
+        return with_carried(columns, table, book.context.types)
 
 
 def with_carried(columns: dict[Any, Any], table: Table, types: Iterable[str]) -> "pd.DataFrame":

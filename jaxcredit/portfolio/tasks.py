@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 import numpy as np
 
 from jaxcredit.markets.market import Market
+from jaxcredit.portfolio.context import BookContext
 from jaxcredit.portfolio.results import with_carried
-from jaxcredit.portfolio.whole import Whole
-from jaxcredit.running.runner import Progress
+from jaxcredit.running.runner import Progress, reported
 from jaxcredit.tables.cells import Text
 from jaxcredit.tables.grouping import Rows, groups
 from jaxcredit.tables.table import Table
@@ -22,7 +22,7 @@ _UNDIVIDED = 1000  # trades of one issuer that stay together, however small the 
 
 
 class Task(NamedTuple):
-    """`function(trades, market, *arguments, progress, whole)`, and the rows that it gives.
+    """`function(trades, market, *arguments, context)`, and the rows that it gives.
 
     They are one per `trade`; or any number per trade, one per `factor`, and indexed by the trade's
     position; or one per trade in each of `rounds` of `scenario`.
@@ -34,10 +34,15 @@ class Task(NamedTuple):
     rounds: int = 1
 
     def run(
-        self, trades: "pd.DataFrame", market: Market, progress: Progress | None, whole: Whole | None
+        self,
+        trades: "pd.DataFrame",
+        market: Market,
+        progress: Progress | None,
+        context: BookContext | None,
     ) -> "pd.DataFrame":
         """The function's result, from this process."""
-        return self.function(trades, market, *self.arguments, progress, whole)
+        with reported(progress):
+            return self.function(trades, market, *self.arguments, context)
 
     def split(self, table: Table, workers: int) -> list[Rows]:
         """Parts of about one size. Only an issuer that outgrows a part is divided.
@@ -59,7 +64,11 @@ class Task(NamedTuple):
         return groups(part)
 
     def join(
-        self, table: Table, whole: Whole, parts: Sequence[Rows], found: Sequence["pd.DataFrame"]
+        self,
+        table: Table,
+        context: BookContext,
+        parts: Sequence[Rows],
+        found: Sequence["pd.DataFrame"],
     ) -> "pd.DataFrame":
         """The result for the table, from those of its parts."""
         import pandas as pd
@@ -77,5 +86,5 @@ class Task(NamedTuple):
         # The user's own cells come from the table, since a part's might pass for another type.
         columns["id"] = table.cells("id").array.take(trade[order])
         if self.row == "trade":
-            return with_carried(columns, table, whole.types)
+            return with_carried(columns, table, context.types)
         return pd.DataFrame(columns, index=trade[order] if self.row == "factor" else None)

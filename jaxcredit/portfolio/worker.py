@@ -26,10 +26,10 @@ def work(market: bytes, task: bytes, part: bytes, device: str) -> "pd.DataFrame"
         if getattr(worker.state.tasks.get(key), "state", None) == "cancelled":
             raise CancelledError
 
-    trades, whole = pickle.loads(part)
+    trades, context = pickle.loads(part)
     with _TURN, using(device):
         stop_if_cancelled()
-        return pickle.loads(task).run(trades, _market(market, device), stop_if_cancelled, whole)
+        return pickle.loads(task).run(trades, _market(market, device), stop_if_cancelled, context)
 
 
 @lru_cache(maxsize=2)

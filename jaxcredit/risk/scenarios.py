@@ -1,38 +1,34 @@
 """Full revaluation of a book under shifts to its market."""
 
-from collections import defaultdict
-from itertools import chain
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from jaxcredit.dates.days import Floats
-from jaxcredit.engines.routes import Route
 from jaxcredit.engines.settings import Engine, Settings
 from jaxcredit.errors import InputError
-from jaxcredit.instruments.base import TOO_MUCH_RECOVERED
 from jaxcredit.lattice.grid import Scheme
 from jaxcredit.lattice.rollback import Precision
 from jaxcredit.markets.market import Market
-from jaxcredit.markets.models import Models
-from jaxcredit.portfolio.book import Batch, Book
+from jaxcredit.plans.shifts import Scenarios
+from jaxcredit.plans.values import evaluate
+from jaxcredit.portfolio.book import Book
 from jaxcredit.portfolio.cluster import Scheduler, running
-from jaxcredit.portfolio.pricing import Work, job_values, jobs_of, route_batch, struck_too_low
-from jaxcredit.portfolio.results import NO_FINITE_VALUE, text_column
+from jaxcredit.portfolio.context import BookContext
+from jaxcredit.portfolio.planners.base import Part
+from jaxcredit.portfolio.results import text_column
 from jaxcredit.portfolio.tasks import Task
-from jaxcredit.portfolio.whole import Whole
-from jaxcredit.risk.pool_scenarios import held_pools, revalue_pools
-from jaxcredit.risk.rated_scenarios import held_notes, revalue_notes
-from jaxcredit.risk.shifted import Shifted, shifted_blocks
 from jaxcredit.risk.shifts import Shifts, parse_shifts
 from jaxcredit.running.devices import DeviceChoice
-from jaxcredit.running.runner import Progress
-from jaxcredit.tables.grouping import Rows, matches
+from jaxcredit.running.runner import Progress, reported
+from jaxcredit.tables.grouping import distinct_rows
 
 if TYPE_CHECKING:
     import pandas as pd
 
 MAX_ROWS = 100_000_000  # of a result that is held in memory
+_PAIRS = 1024  # of a scenario and an issuer, whose curves are in memory at once
+_CELLS = 2**20  # scenarios times the most of trades, inputs and targets, in one block
 IN_SCENARIO = "in scenario "  # starts the error of a trade that has a price before the shifts
 
 
@@ -77,42 +73,30 @@ def revalue(
     market: Market,
     shifts: Shifts,
     settings: Settings,
-    progress: Progress | None = None,
-    within: Whole | None = None,
+    context: BookContext | None = None,
 ) -> "pd.DataFrame":
     """`scenarios`, for shifts that are already parsed."""
-    book = Book(trades, market, within)
-    base = np.full(len(book.table), np.nan)
-    families: dict[int, list[tuple[Batch, Route]]] = defaultdict(list)
-    for whole in book.batches():
-        if routed := route_batch(book, whole, settings, progress):
-            batch, route = routed
-            pv = _pv(book, market._models[batch.family], batch, route, settings, progress)
-            finite = np.isfinite(pv)
-            book.table.fail(batch.rows[~finite], "issuer", NO_FINITE_VALUE)
-            base[batch.rows[finite]] = pv[finite]
-            families[batch.family].append((batch.some(np.flatnonzero(finite)), route))
-
-    pools = held_pools(book, base, settings, progress)
-    notes = held_notes(book, base, settings, progress)
-    outcomes = _Outcomes(book, base, shifts.names)
-    revalued = revalue_pools(book, pools, shifts), revalue_notes(book, notes, shifts, progress)
-    for rows, pv, case, scenario, causes in chain(*revalued):
-        outcomes.pv[scenario[case], rows] = pv
-        outcomes.fail(scenario, case[~np.isfinite(pv)], rows[~np.isfinite(pv)], causes)
-    good = np.flatnonzero(book.table.good & (book.pools.of_trade < 0) & ~book.is_rated)
-    members = {number: book.member[good[book.family[good] == number]] for number in families}
-    done, total = 0, len(shifts.names) * sum(np.unique(each).size for each in members.values())
-    for number, held in members.items():
-        if not held.size:
-            continue
-        for pairs, shifted in shifted_blocks(market, number, np.unique(held), held.size, shifts):
-            if shifted is not None:
-                for batch, route in families[number]:
-                    _revalue_batch(book, batch, route, shifted, settings, outcomes)
-            done += pairs
+    book, parts = Book(trades, market, context), []
+    base, inputs = np.full(len(book.table), np.nan), book.market.inputs
+    for planned in book.parts(settings):
+        part, values = planned.valued()
+        base[part.rows] = part.size * values.total + 0.0
+        parts += [part] * bool(part.rows.size)
+    outcomes, count = _Outcomes(book, base, shifts.names), len(shifts.names)
+    issuers = np.unique(book.names.codes[book.table.good]).size + len(book.pools.names)
+    widest = max(len(base), len(inputs), shifts.targets.size)
+    step = max(min(_PAIRS // max(issuers, 1), _CELLS // widest), 1)
+    with reported(None) as progress:
+        for start in range(0, count if parts else 0, step):
+            block = range(start, min(start + step, count))
+            x = shifts.apply(block, inputs)
+            refused = ~inputs.allows(x)
+            x = np.where(refused, x, x.clip(inputs.low, inputs.high))
+            moves = Scenarios(x, x != inputs.value, refused, inputs.refusal)
+            for part in parts:
+                outcomes.add(part, moves, start)
             if progress:
-                progress("Revaluing", done, total)
+                progress("Revaluing", block.stop * issuers, count * issuers)
     return outcomes.frame()
 
 
@@ -127,14 +111,19 @@ class _Outcomes:
         self._codes = np.tile(codes, (len(names), 1))
         self.pv = np.tile(base, (len(names), 1))
 
-    def fail(self, scenario: Rows, pairs: Rows, rows: Rows, causes: np.ndarray) -> None:
-        """Fail each of the book's `rows` in the scenario of its pair, with that pair's cause."""
-        distinct, codes = np.unique(pairs, return_inverse=True)
-        self.pv[scenario[pairs], rows] = np.nan
-        self._codes[scenario[pairs], rows] = len(self._messages) + codes
-        self._messages += [
-            f"{IN_SCENARIO}{self._names[scenario[k]]!r}: {causes[k]}" for k in distinct
-        ]
+    def add(self, part: Part, moves: Scenarios, start: int) -> None:
+        """Revalue a part's trades in the scenarios that move them, numbered from `start`."""
+        total, scenario, trade = moves.shifted(part.total)
+        _, values, failed = evaluate(total)
+        scenario, rows = start + scenario, part.rows[trade]
+        self.pv[scenario, rows] = part.size[trade] * values + 0.0
+        scenario, rows = scenario[failed.trades], rows[failed.trades]
+        first, same = distinct_rows(scenario, failed.codes)
+        self._codes[scenario, rows] = len(self._messages) + same
+        for k in first:
+            column, cause = failed.causes[failed.codes[k]]
+            place = "" if column in ("issuer", "maturity") else f"{column}: "
+            self._messages.append(f"{IN_SCENARIO}{self._names[scenario[k]]!r}: {place}{cause}")
 
     def frame(self) -> "pd.DataFrame":
         """The long table, scenario by scenario."""
@@ -152,42 +141,3 @@ class _Outcomes:
             "error": text_column(self._messages, self._codes.ravel()),
         }
         return pd.DataFrame(columns, copy=False)
-
-
-def _revalue_batch(
-    book: Book,
-    batch: Batch,
-    route: Route,
-    shifted: Shifted,
-    settings: Settings,
-    outcomes: _Outcomes,
-) -> None:
-    pair, trade = matches(shifted.member, batch.member)
-    causes = shifted.errors if route.engine == "curve" else shifted.lattice_errors
-    failed = (causes != "")[pair]
-    outcomes.fail(shifted.scenario, pair[failed], batch.rows[trade[failed]], causes)
-    if failed.all():
-        return
-    batch = batch.some(trade[~failed])._replace(member=pair[~failed])
-    pv = _pv(book, shifted.models, batch, route, settings, None)
-    outcomes.pv[shifted.scenario[batch.member], batch.rows] = pv
-    for lost, cause in (
-        (np.flatnonzero(~np.isfinite(pv)), NO_FINITE_VALUE),
-        (struck_too_low(batch, shifted.models.family), f"strike: {TOO_MUCH_RECOVERED}"),
-    ):
-        causes = np.full(len(causes), cause, dtype=object)
-        outcomes.fail(shifted.scenario, batch.member[lost], batch.rows[lost], causes)
-
-
-def _pv(
-    book: Book,
-    models: Models,
-    batch: Batch,
-    route: Route,
-    settings: Settings,
-    progress: Progress | None,
-) -> Floats:
-    jobs = jobs_of(batch)
-    legs, premium = job_values(Work(models, settings, progress), batch.claim, jobs, route)
-    value = np.einsum("tl,tl->t", legs[jobs.of_trade], batch.weights) + premium[jobs.of_trade]
-    return book.sign[batch.rows] * book.notional[batch.rows] * value + 0.0

@@ -5,27 +5,22 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from jaxcredit.dates.days import Floats
-from jaxcredit.engines.routes import Route
 from jaxcredit.engines.settings import Engine, Settings
 from jaxcredit.errors import InputError
 from jaxcredit.lattice.grid import Scheme
 from jaxcredit.lattice.rollback import Precision
+from jaxcredit.markets.inputs import ALL_INPUTS, BASIS_POINT, QUOTE_FACTORS
 from jaxcredit.markets.market import Market
-from jaxcredit.portfolio.book import Batch, Book
+from jaxcredit.plans.reverse import derivatives
+from jaxcredit.plans.values import Values
+from jaxcredit.portfolio.book import Book
 from jaxcredit.portfolio.cluster import Scheduler, running
-from jaxcredit.portfolio.pricing import Work, job_values, jobs_of, route_batch
-from jaxcredit.portfolio.results import NO_FINITE_VALUE
+from jaxcredit.portfolio.context import BookContext
+from jaxcredit.portfolio.planners.base import Part
+from jaxcredit.portfolio.planners.single_name import SingleName
 from jaxcredit.portfolio.tasks import Task
-from jaxcredit.portfolio.whole import Whole
-from jaxcredit.risk import second_order
-from jaxcredit.risk.default import jump_to_default
-from jaxcredit.risk.first_order import gradients
-from jaxcredit.risk.labels import ALL_INPUTS, BASIS_POINT, Labels, labels
-from jaxcredit.risk.pool_sensitivities import add_pools
-from jaxcredit.risk.rated_sensitivities import add_rated
+from jaxcredit.risk.gammas import by_zero_rates, gamma
 from jaxcredit.risk.rows import RiskRows
-from jaxcredit.risk.theta import theta
 from jaxcredit.risk.yields import bond_measures
 from jaxcredit.running.devices import DeviceChoice
 from jaxcredit.running.runner import Progress
@@ -83,21 +78,21 @@ def _measure_book(
     market: Market,
     wanted: set[str],
     settings: Settings,
-    progress: Progress | None,
-    within: Whole | None,
+    context: BookContext | None,
 ) -> "pd.DataFrame":
-    book = Book(trades, market, within)
-    rows, named = RiskRows(book, FACTORS), {}
-    for whole in book.batches():
-        if routed := route_batch(book, whole, settings, progress):
-            work = Work(market._models[whole.family], settings, progress)
-            if whole.family not in named:
-                named[whole.family] = labels(market, work.models.family)
-            with np.errstate(all="ignore"):
-                _measure(book, work, *routed, named[whole.family], wanted, rows)
-    with np.errstate(all="ignore"):
-        add_pools(book, wanted, rows, settings, progress)
-        add_rated(book, wanted, rows, settings, progress)
+    book = Book(trades, market, context)
+    rows, factors = RiskRows(book, FACTORS), book.market.inputs.factor
+    by, is_quote = (np.isin(factors, list(each)) for each in (wanted, QUOTE_FACTORS))
+    for planned in book.parts(settings):
+        if not (part := planned.sound()).rows.size:
+            continue
+        with np.errstate(all="ignore"):
+            trade, slot, slope = derivatives(part.total, by)  # which also finds the values
+            shown = ~(is_quote[slot] & (np.abs(slope) < _NEGLIGIBLE))
+            rows.add_inputs(part.rows[trade[shown]], slot[shown], (part.size[trade] * slope)[shown])
+            part, values = part.valued()
+            if part.rows.size:
+                _add_others(part, values, wanted, rows)
     return rows.frame()
 
 
@@ -114,63 +109,32 @@ def _chosen(factors: Iterable[str] | str | None) -> set[str]:
     return set(names)
 
 
-def _measure(
-    book: Book,
-    work: Work,
-    batch: Batch,
-    route: Route,
-    named: Labels,
-    wanted: set[str],
-    rows: RiskRows,
-) -> None:
-    jobs, size = jobs_of(batch), book.sign[batch.rows] * book.notional[batch.rows]
-    if batch.kind._is_default_free:
-        wanted = wanted - {"credit_gamma", "jump_to_default"}
-    if wanted.isdisjoint(ALL_INPUTS):
-        legs, premium = (x[jobs.of_trade] for x in job_values(work, batch.claim, jobs, route))
-    else:
-        if wanted.isdisjoint({"rate", "credit"}):
-            inputs = np.flatnonzero(np.isin(named.factor[0], list(wanted)))
-            work = work._replace(inputs=tuple(inputs.tolist()))
-        legs, premium, found = gradients(work, batch, jobs, route)
-        shown = np.isin(named.factor, list(wanted & _depends_on(work, route)))[batch.member]
-        is_quote = np.isin(named.factor, ["rate", "credit"])[batch.member]
-        shown &= ~(is_quote & (np.abs(found) < _NEGLIGIBLE))
-        rows.add_inputs(batch, named, found * size[:, None], shown)
-    value = np.sum(legs * batch.weights, axis=1) + premium
-    book.table.fail(batch.rows[~np.isfinite(value)], "issuer", NO_FINITE_VALUE)
+def _add_others(part: Part, values: Values, wanted: set[str], rows: RiskRows) -> None:
+    """The figures that are not first derivatives by an input."""
+    book, size = part.book, part.size
+    codes, name = np.unique(book.names.codes[part.rows], return_inverse=True)
+    names = [own.name if (own := book.issuers[k]) else book.names.distinct[k] for k in codes]
 
-    def add(factor: str, values: Floats, **options: Any) -> None:
-        if factor in wanted:
-            rows.add(batch, factor, values, **options)
+    def add(factor: str, found: Any, shift: float = np.nan) -> None:
+        if factor == "rate_gamma":
+            rows.add(part.rows, factor, [part.currency], 0, found, shift)
+        elif factor in wanted:
+            rows.add(part.rows, factor, names, name, found, shift)
 
-    for quotes in ("rate", "credit"):
-        if f"{quotes}_gamma" in wanted:
-            move = second_order.quote_move(work, quotes, named)
-            curvature = second_order.derivatives(work, batch, jobs, route, move)[:, 1]
-            gamma = size * curvature * BASIS_POINT**2
-            add(f"{quotes}_gamma", gamma, shift=BASIS_POINT, of_currency=quotes == "rate")
-    context = (book, batch, route, work.settings, legs, premium)
-    # An index option outlives defaults, and its one curve does not say what a name is worth.
-    if "jump_to_default" in wanted and batch.kind._names != "quoted_index":
-        add("jump_to_default", size * jump_to_default(*context), shift=1.0)
+    for quotes in QUOTE_FACTORS:
+        if f"{quotes}_gamma" in wanted and (found := gamma(part, quotes, values.total)) is not None:
+            add(f"{quotes}_gamma", size * found * BASIS_POINT**2, BASIS_POINT)
+    if "jump_to_default" in wanted and (jumps := part.jumps(values)):
+        gains = size[jumps.trade] * jumps.gain
+        rows.add(part.rows[jumps.trade], "jump_to_default", jumps.names, jumps.name, gains, 1.0)
     if "theta" in wanted:
-        add("theta", size * theta(*context), shift=1 / 365)
-    if batch.kind._is_bond and not wanted.isdisjoint(SPREADS):
-        for name, values in bond_measures(*context).items():
-            add(name, values)
-    if batch.kind._is_bond and not wanted.isdisjoint(DURATIONS):
-        move = second_order.zero_rate_move(work)
-        slope, curvature = second_order.derivatives(work, batch, jobs, route, move).T
-        add("effective_duration", -slope / value)
-        add("effective_convexity", curvature / value)
-
-
-def _depends_on(work: Work, route: Route) -> set[str]:
-    """The factors whose inputs reach a price on this route."""
-    found = {"rate", "credit", "recovery"}
-    if route.engine == "curve":
-        return found
-    factors = work.models.family.parameters.factors
-    both = factors.rate is not None and factors.intensity is not None
-    return set(ALL_INPUTS) - (set() if both else {"correlation"})
+        add("theta", size * (part.next_day() - values.total), 1 / 365)
+    if not (isinstance(part, SingleName) and part.batch.traits.has_yield):
+        return
+    if not wanted.isdisjoint(SPREADS):
+        for factor, found in bond_measures(part, values).items():
+            add(factor, found)
+    if not wanted.isdisjoint(DURATIONS):
+        slope, curvature = by_zero_rates(part)
+        add("effective_duration", -slope / values.total)
+        add("effective_convexity", curvature / values.total)

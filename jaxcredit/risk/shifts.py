@@ -7,8 +7,8 @@ import numpy as np
 from jaxcredit.dates.days import Floats, to_date
 from jaxcredit.dates.when import DATE
 from jaxcredit.errors import InputError
-from jaxcredit.markets.market import Market
-from jaxcredit.risk.catalogue import QUOTES, Catalogue, catalogue
+from jaxcredit.markets.inputs import QUOTE_FACTORS, Inputs
+from jaxcredit.markets.market import Market, contents
 from jaxcredit.risk.targets import Targets, find_targets
 from jaxcredit.tables.cells import Choice, Moment, Number, Text
 from jaxcredit.tables.grouping import distinct_rows
@@ -31,26 +31,23 @@ class Shifts(NamedTuple):
     target: np.ndarray
     amounts: Floats  # (moves, 3)
     targets: Targets
-    catalogue: Catalogue
 
     def some(self, start: int, stop: int) -> "Shifts":
         """The scenarios from `start` to before `stop`."""
         part = slice(*np.searchsorted(self.scenario, [start, stop]))
         moves = self.scenario[part] - start, self.target[part], self.amounts[part]
-        return Shifts(self.names[start:stop], *moves, self.targets, self.catalogue)
+        return Shifts(self.names[start:stop], *moves, self.targets)
 
-    def apply(self, scenarios: range, inputs: np.ndarray, values: Floats) -> Floats:
-        """The `values` of the catalogue's `inputs`, with a leading axis of `scenarios`."""
+    def apply(self, scenarios: range, inputs: Inputs) -> Floats:
+        """The value of every input in each of these scenarios."""
         part = slice(*np.searchsorted(self.scenario, [scenarios.start, scenarios.stop]))
         # The last target, -1, stands for none and stays at zero.
         totals = np.zeros((len(scenarios), self.targets.size + 1, 3))
         places = self.scenario[part] - scenarios.start, self.target[part]
         np.add.at(totals, places, self.amounts[part])
-        named = np.where(inputs[..., None] >= 0, self.targets.of_input[inputs], -1)
-        moves = totals[:, named].sum(axis=-2)
-        is_price = self.catalogue.inputs["per"].to_numpy()[inputs] != 1
-        added = np.where(is_price, moves[..., _PER_100], moves[..., _DECIMAL])
-        return values + values * moves[..., _RELATIVE] + added
+        moves = totals[:, self.targets.of_input].sum(axis=-2)
+        added = np.where(inputs.per != 1, moves[..., _PER_100], moves[..., _DECIMAL])
+        return inputs.value + inputs.value * moves[..., _RELATIVE] + added
 
 
 def parse_shifts(frame: "pd.DataFrame", market: Market) -> Shifts:
@@ -63,36 +60,34 @@ def parse_shifts(frame: "pd.DataFrame", market: Market) -> Shifts:
     table = Table(frame, "shifts", (label, "factor", column))
     if not len(table):
         raise InputError(f"{table.source}: there are no scenarios")
-    known = catalogue(market)
-    targets = find_targets(table, market, known.inputs)
+    targets = find_targets(table, contents(market))
     relative = table.parse("kind", _KIND, default="absolute").values == "relative"
     numbers = np.column_stack(
         [table.parse(column, Number(per=per), required=True).values for per in (1, 100)]
     )
 
-    absurd = _absurd(known.inputs, targets, is_history)[targets.of_row]
+    absurd = _absurd(contents(market).inputs, targets, is_history)[targets.of_row]
     limit = absurd if is_history else np.where(relative, _ABSURD_RATIO, absurd)
     bare = numbers[:, _DECIMAL] == numbers[:, _PER_100]
     for each in np.unique(limit[bare & (np.abs(numbers[:, _DECIMAL]) >= limit)]):
         table.parse(column, Number(absurd=each), np.flatnonzero(limit == each))
 
     if is_history:
-        return Shifts(*_changes(table, targets, numbers, relative), targets, known)
+        return Shifts(*_changes(table, targets, numbers, relative), targets)
     scenario, names = pd.factorize(table.parse("scenario", Text(), required=True).values)
     table.raise_first()
     order = np.argsort(scenario, kind="stable")
     amounts = _amounts(numbers, numbers[:, _DECIMAL], relative)
-    return Shifts(names, scenario[order], targets.of_row[order], amounts[order], targets, known)
+    return Shifts(names, scenario[order], targets.of_row[order], amounts[order], targets)
 
 
-def _absurd(inputs: "pd.DataFrame", targets: Targets, is_history: bool) -> Floats:
+def _absurd(inputs: Inputs, targets: Targets, is_history: bool) -> Floats:
     """For each target, the size from which a number needs a unit."""
-    limits = inputs["absurd"].to_numpy()
+    limits = inputs.absurd
     if not is_history:
-        is_rate = (inputs["factor"].isin(QUOTES) & (inputs["per"] == 1)).to_numpy()
-        width = (inputs["high"] - inputs["low"]).to_numpy()
+        is_rate, width = np.isin(inputs.factor, QUOTE_FACTORS), inputs.high - inputs.low
         limits = np.where(is_rate, _ABSURD_QUOTE_SHIFT, np.minimum(limits, np.nextafter(width, 99)))
-        limits[inputs["per"] != 1] = np.inf
+        limits[inputs.per != 1] = np.inf
     least = np.full(targets.size + 1, np.inf)
     np.minimum.at(least, targets.of_input, limits[:, None])
     return least[:-1]

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from jaxcredit.dates.days import to_day
 from jaxcredit.dates.when import When, parse_time
 from jaxcredit.errors import InputError
-from jaxcredit.risk.labels import ALL_INPUTS
+from jaxcredit.markets.inputs import ALL_INPUTS
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -1,6 +1,7 @@
 """The yield and spreads that a bond's model price implies."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -13,8 +14,7 @@ from jaxcredit.curves.risky import IssuerCurves
 from jaxcredit.dates.days import Floats
 from jaxcredit.engines import lattice
 from jaxcredit.engines.black import leg_value
-from jaxcredit.engines.grids import plan_grids
-from jaxcredit.engines.routes import Route
+from jaxcredit.engines.grids import choose_grids
 from jaxcredit.engines.settings import Settings
 from jaxcredit.instruments.bond_flows import REPEATED_YEARS, BondFlows
 from jaxcredit.instruments.bond_prices import at_settlement, price_then
@@ -23,9 +23,18 @@ from jaxcredit.markets.issuers import Family
 from jaxcredit.models.model import Factors
 from jaxcredit.numerics.roots import newton
 from jaxcredit.numerics.steps import Steps
-from jaxcredit.portfolio.book import Batch, Book
-from jaxcredit.portfolio.pricing import Jobs, jobs_of
+from jaxcredit.plans.values import Values
+from jaxcredit.portfolio.planners.single_name import SingleName
 from jaxcredit.running.runner import Gather, Kernel, run, take
+from jaxcredit.tables.grouping import distinct_rows
+
+
+class Jobs(NamedTuple):
+    """The distinct pairs of a contract and an issuer, and the pair of each trade."""
+
+    contract: np.ndarray
+    member: np.ndarray
+    of_trade: np.ndarray
 
 
 def _implied(value: Callable[[Array], Array], price: Array, start: ArrayLike) -> Array:
@@ -82,7 +91,7 @@ def _lattice_spread(
     def value(spread: Array) -> Array:
         curves = IssuerCurves.independent(forward, Steps.of(spread), Steps.of(0.0), "par")
         fitted = lattice.fit_for(factors, curves, ends, "knock_out", steps, scheme)
-        today = leg_value(option.leg, curves) + lattice.premium(option, curves, fitted)
+        today = leg_value(option.leg, curves) + lattice.option_value(option, curves, fitted)
         if not settlement:
             return today + deposit
         values = jnp.stack([leg_value(leg, curves) for leg in settlement])
@@ -96,23 +105,17 @@ _ENDLESS_RATES = Kernel(_endless_rate, 32, 16, "Solving for yields")
 _LATTICE_SPREADS = Kernel(_lattice_spread, 1, 64, "Solving for option-adjusted spreads")
 
 
-def bond_measures(
-    book: Book, batch: Batch, route: Route, settings: Settings, legs: Floats, premium: Floats
-) -> dict[str, Floats]:
+def bond_measures(part: SingleName, values: Values) -> dict[str, Floats]:
     """Each bond's `yield`, `z_spread` and `option_adjusted_spread`, or NaN where none fits.
 
     The yield is to maturity, over whole coupon periods and the part of one that is left, and is
     compounded at the coupon frequency. The spreads are continuous, ACT/365F. All are as of
     settlement, with floating coupons at their forwards.
     """
-    family, jobs = book.market._families[batch.family], jobs_of(batch)
-    flows, discount, facts = (
-        BondFlows(batch.terms),
-        family.currency.discount,
-        take(batch.facts, batch.contract),
-    )
-    if "settlement" in facts:
-        facts["settlement_discount"] = discount(facts["settlement"])
+    batch, family, (legs, premium) = part.batch, part.issuers.family, part.split(values)
+    first, of_trade = distinct_rows(batch.contract, part.held.member)
+    jobs, settings = Jobs(batch.contract[first], part.held.member[first], of_trade), part.settings
+    flows, discount, facts = BondFlows(batch.terms), family.currency.discount, part.facts()
     prices, deposits = np.zeros((2, len(jobs.member)))
     prices[jobs.of_trade] = at_settlement(legs, premium, facts).full_price
     leg, day = batch.claim.legs[0], flows.settlement
@@ -167,10 +170,10 @@ def _adjusted(
     settings: Settings,
 ) -> Floats:
     """The option-adjusted spread of each job."""
-    rate, _, correlation = family.parameters.factors
+    rate, _, correlation = family.inputs.factors
     factors = Factors(rate, None, 0 * correlation)
     spreads = np.full(prices.size, np.nan)
-    for plan in plan_grids(option, factors, settings):
+    for plan in choose_grids(option, factors, settings):
         chosen = np.flatnonzero(plan.trades[jobs.contract])
         if chosen.size:
             spreads[chosen] = run(

@@ -2,6 +2,8 @@
 
 import re
 from collections.abc import Callable, Hashable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from itertools import chain, pairwise
 from typing import Any, NamedTuple
 
@@ -12,10 +14,21 @@ from jaxcredit.running import launches
 from jaxcredit.running.devices import Hardware, hardware
 from jaxcredit.running.launches import Kernel
 
-__all__ = ["Gather", "Kernel", "Progress", "run", "take"]
+__all__ = ["Gather", "Kernel", "Progress", "reported", "run", "take"]
 
 Progress = Callable[[str, int, int], None]  # what is being done, jobs done, jobs in all
 _STACKS = (1, 8, 64)  # the sizes of an accelerator's chunks, in those of a CPU
+_PROGRESS: ContextVar[Progress | None] = ContextVar("progress", default=None)
+
+
+@contextmanager
+def reported(progress: Progress | None) -> Iterator[Progress | None]:
+    """Have the kernels of this block report to `progress`. It yields the one before."""
+    before, token = _PROGRESS.get(), _PROGRESS.set(progress)
+    try:
+        yield before
+    finally:
+        _PROGRESS.reset(token)
 
 
 class Gather(NamedTuple):
@@ -36,6 +49,7 @@ def run(
     progress: Progress | None = None,
 ) -> Any:
     """`kernel.function(*job, *options)` for every job, as NumPy arrays with a leading axis."""
+    progress = progress or _PROGRESS.get()
     machine, jobs, done = hardware(), len(arguments[0].rows), 0
     if machine.stacked:
         sizes = [each * kernel.width * kernel.blocks for each in _STACKS]

@@ -1,8 +1,9 @@
 """A user's table, parsed a column at a time. Each distinct cell is parsed once."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+import jax
 import numpy as np
 
 from jaxcredit.dates.days import to_day
@@ -49,6 +50,7 @@ class Table:
             kind = type(frame).__name__
             raise InputError(f"{layout.name}: expected a pandas DataFrame, not {kind}")
         self.source: str = frame.attrs.get(SOURCE, layout.name)
+        _refuse_traced(frame, self.source)
         self.headers = _headers(frame, layout, self.source)
         found = ", ".join(map(str, frame.columns)) or "none"
         self.frame = lengthened(frame, layout, self.source, self.headers)
@@ -204,6 +206,23 @@ class Table:
                     causes[k] = str(error)
             packed = cell.pack(values)
         return Parsed(codes, packed), causes, len(distinct) + 1
+
+
+def _refuse_traced(frame: "pd.DataFrame", source: str) -> None:
+    """A cell is read on the host, so a derivative by it would be zero."""
+    for header, cells in frame.items():
+        if cells.dtype != object:
+            continue
+        kinds = set(map(type, values := cells.to_numpy()))
+        if any(issubclass(kind, Mapping) for kind in kinds):
+            kinds.update(
+                type(x) for cell in values if isinstance(cell, Mapping) for x in cell.values()
+            )
+        if any(issubclass(kind, jax.core.Tracer) for kind in kinds):
+            raise InputError(
+                f"{source}, column {header}: a traced value cannot go in a table; use jc.plan to "
+                "differentiate a book by its market, or jc.value for an instrument's own amounts"
+            )
 
 
 def _marked(places: Iterable[int], size: int) -> np.ndarray:

@@ -28,7 +28,7 @@ from jaxcredit.io.vendors.records import Curve, Report, listed
 from jaxcredit.io.vendors.source import Source
 from jaxcredit.io.vendors.swaptions import SWAPTIONS_FILE, Swaptions, struck
 from jaxcredit.io.vendors.tables import with_tables
-from jaxcredit.markets.market import Market
+from jaxcredit.markets.market import Market, contents
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -174,7 +174,7 @@ def _review(market: Market, draft: Draft, swaptions: Swaptions, report: Report) 
     for name, curve in draft.credit.items():
         if curve.currency not in draft.rates and (curve.currency or not draft.rates):
             waiting[curve.currency].append(name)
-        elif error := market._issuers[name].error:
+        elif error := contents(market).issuers[name].error:
             report.failures += [error] * (error not in report.failures)
     for name in swaptions.known.keys() - draft.rates.keys():
         waiting[name].append(f"the strikes of {SWAPTIONS_FILE}")
@@ -188,5 +188,5 @@ def _review(market: Market, draft: Draft, swaptions: Swaptions, report: Report) 
             "credit quotes, without which only swaptions and caps can be priced; "
             "import a file of them into the same folder"
         )
-    errors = (each.error for each in market._currencies.values())
+    errors = (each.error for each in contents(market).currencies.values())
     report.failures += [error for error in errors if error and error not in report.failures]

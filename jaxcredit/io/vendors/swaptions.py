@@ -7,13 +7,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from jaxcredit.calibration.volatilities import strip_of
 from jaxcredit.curves.rate_quotes import CONVENTIONS, Convention
 from jaxcredit.dates.days import add_months, to_date
 from jaxcredit.dates.when import MONTHS, Time
 from jaxcredit.io.vendors.draft import Draft, Rows
 from jaxcredit.io.vendors.records import Curve, Quote, Report, tenor_text
-from jaxcredit.markets.market import Market
+from jaxcredit.markets.market import Market, changed, contents
 from jaxcredit.portfolio.book import Book
 
 if TYPE_CHECKING:
@@ -81,8 +80,8 @@ class Swaptions:
         book = Book(trades[[*_COLUMNS, "frequency", "day_count", "notional"]], market)
         forwards = np.full(len(records), np.nan)
         for batch in book.batches():
-            if strip := strip_of(book, batch):
-                forwards[batch.rows] = strip.forward[:, 0]
+            if strip := batch.kind._strip(batch.terms, book.market.currencies[curve.name].discount):
+                forwards[batch.rows] = strip.forward[batch.contract, 0]
         for record, forward in zip(records, forwards.tolist(), strict=True):
             self._rows.set(record, strike=forward)
         return _start(self.known[curve.name].quotes, np.nan_to_num(forwards).tolist())
@@ -103,7 +102,7 @@ def struck(
     """Strike these currencies' swaptions. Those with no dynamics get some, to start a fit from."""
     dynamics = market.dynamics
     for name in names:
-        if name not in draft.rates or market._currencies[name].error:
+        if name not in draft.rates or contents(market).currencies[name].error:
             continue
         start = swaptions.strike(market, draft.rates[name])
         if name not in dynamics:
@@ -116,7 +115,7 @@ def struck(
             f"To fit {name} to its swaptions: jaxcredit calibrate {out / SWAPTIONS_FILE} "
             f"--market {out} --fit {name}.volatility,{name}.mean_reversion --out DIR"
         )
-    return market if dynamics == market.dynamics else market._with(dynamics=dynamics)
+    return market if dynamics == market.dynamics else changed(market, dynamics=dynamics)
 
 
 def _maturity(expiry: Time, months: int, day: int) -> str:

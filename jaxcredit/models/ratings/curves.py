@@ -2,7 +2,7 @@
 
 import datetime
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, ClassVar
 
 import equinox as eqx
 import jax
@@ -45,6 +45,7 @@ class RatingModel(eqx.Module):
     mean_reversion: Float[Array, ""]
     ratings: tuple[str, ...] = eqx.field(static=True)
     date: datetime.date | None = eqx.field(static=True)
+    _held: ClassVar = ("generator",)
 
     def __init__(
         self,

@@ -1,0 +1,195 @@
+"""Trades on one issuer's curves, or on a currency's."""
+
+import dataclasses
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxcredit.claims.ageing import aged
+from jaxcredit.claims.black import BlackOption
+from jaxcredit.claims.claim import Claim, simplified
+from jaxcredit.claims.leg import Leg
+from jaxcredit.claims.padding import padded
+from jaxcredit.dates.days import YEAR, Floats
+from jaxcredit.engines.black import implied_volatility
+from jaxcredit.engines.routes import Route, choose_route
+from jaxcredit.engines.settings import Settings
+from jaxcredit.instruments.base import TOO_MUCH_RECOVERED
+from jaxcredit.markets.riskless import riskless_of_trades
+from jaxcredit.markets.stages import FamilyStages
+from jaxcredit.numerics.steps import Steps
+from jaxcredit.plans.stages import Check, Failure, Link, Stage, Total
+from jaxcredit.plans.values import Values, evaluate, results
+from jaxcredit.portfolio.batches import Batch
+from jaxcredit.portfolio.planners.base import Jumps, Part
+from jaxcredit.portfolio.planners.claims import Held, claim_totals
+from jaxcredit.portfolio.planners.jumps import jump_to_default
+from jaxcredit.running.runner import Gather, Kernel, run
+from jaxcredit.tables.grouping import Rows, distinct_rows, groups
+
+if TYPE_CHECKING:
+    from jaxcredit.portfolio.book import Book
+
+
+def _excess_recovery(recovery: Steps, limit: jax.Array) -> jax.Array:
+    return jnp.where(limit < recovery.highest(), 1.0, 0.0)
+
+
+_EXCESS = Kernel(_excess_recovery, 64, 16, "Checking strikes")
+_NO_EXCESS = Check(lambda excess: excess == 0, lambda *_: Failure("strike", TOO_MUCH_RECOVERED))
+_IMPLIED = Kernel(implied_volatility, 16, 16, "Implying volatilities")
+
+
+def place_on_currencies(book: "Book", rows: Rows) -> None:
+    """Put default-free trades on their currency's issuer, which never defaults."""
+    market = book.market
+    names, added = riskless_of_trades(book.table, book.names, rows, market.issuers, market.riskless)
+    book.name(names, [*book.issuers, *added])
+
+
+def plan(
+    book: "Book", whole: Batch, settings: Settings, *, can_jump: bool = True
+) -> Iterator["SingleName"]:
+    """The cheapest exact route for each size of claim, or the one that the settings ask for."""
+    issuers = book.market.family_stages(book.family[whole.rows[0]])
+    for batch in whole.by_size():
+        route = choose_route(batch.claim, batch.traits, issuers.structure, settings)
+        if route.refusal:
+            book.table.fail(batch.rows, "type", route.refusal)
+            continue
+        batch = batch._replace(claim=simplified(batch.claim, issuers.structure.recovery_model))
+        held = Held(batch.claim, batch.contract, book.member[batch.rows], batch.weights)
+        engine, strikes = (
+            "black" if route.by_black else route.engine,
+            _strikes(batch, held, issuers),
+        )
+        for trades, total in _totals(held, issuers, route, settings):
+            conditions = (*total.conditions, *(x._replace(rows=x.rows[trades]) for x in strikes))
+            total = total._replace(conditions=conditions)
+            yield SingleName(
+                book, batch.some(trades), total, engine, issuers, route, settings, can_jump
+            )
+
+
+def _totals(
+    held: Held, issuers: FamilyStages, route: Route, settings: Settings
+) -> Iterator[tuple[Rows | slice, Total]]:
+    stages = () if route.engine == "curve" else issuers.rates.conditions
+    for trades, total in claim_totals(held, issuers, route, settings):
+        conditions = tuple(Link.to(stage, np.zeros(total.size, int)) for stage in stages)
+        yield (
+            trades,
+            total._replace(
+                conditions=(*conditions, Link.to(issuers.dynamics, held.member[trades]))
+            ),
+        )
+
+
+def _strikes(batch: Batch, held: Held, issuers: FamilyStages) -> list[Link]:
+    """The condition that no claim supposes a lower recovery than its issuer can have."""
+    of_par, discount = issuers.structure.recovery_model == "par", issuers.family.currency.discount
+    limit = batch.kind._highest_recovery(batch.terms, discount, of_par)
+    if limit is None:
+        return []
+    # No recovery is above one, so nearly all trades share their issuer's job.
+    distinct, own = np.unique(np.fmin(limit, 2.0), return_inverse=True)
+    first, job = distinct_rows(held.member, own[held.contract])
+    given = (
+        Link.to(issuers.recovery, held.member[first]),
+        Gather(distinct, own[held.contract[first]]),
+    )
+    return [Link.to(Stage(_EXCESS, given, check=_NO_EXCESS), job)]
+
+
+@dataclasses.dataclass(frozen=True)
+class SingleName(Part):
+    """Trades on issuers of one family."""
+
+    issuers: FamilyStages
+    route: Route
+    settings: Settings
+    can_jump: bool
+
+    @property
+    def held(self) -> Held:
+        """The trades' claims and issuers."""
+        batch = self.batch
+        return Held(batch.claim, batch.contract, self.book.member[self.rows], batch.weights)
+
+    def split(self, values: Values) -> tuple[Floats, Floats]:
+        """Each trade's legs, and what its option adds to them."""
+        count = len(self.batch.claim.legs)
+        return values.entries[:, :count], values.entries[:, count:].sum(axis=1)
+
+    def value_of(self, claim: Claim) -> Floats:
+        """What the trades would be worth with some of their claim's legs, or another option."""
+        held = self.held._replace(claim=claim, weights=self.batch.weights[:, : len(claim.legs)])
+        return self._values(held, self.issuers)
+
+    def _values(self, held: Held, issuers: FamilyStages) -> Floats:
+        route = self.route if held.claim.exchange else self.route._replace(by_formula=False)
+        found = np.empty(len(held.contract))
+        for trades, total in _totals(held, issuers, route, self.settings):
+            found[trades] = evaluate(total).total
+        return found
+
+    def measures(self, values: Values) -> dict[str, Floats]:
+        legs, option = self.split(values)
+        found = self.reported(values.total, legs, self.facts())
+        if (self.route.option or self.route.by_black) and "option_value" not in found:
+            found["option_value"] = self.size * (
+                values.total if self.batch.traits.is_option else option
+            )
+        return found | self._implied_volatility(option)
+
+    def _implied_volatility(self, value: Floats) -> dict[str, Floats]:
+        """Each trade's Black volatility, if its type has one, given its option's value."""
+        batch = self.batch
+        for leg in batch.claim.legs:
+            if isinstance(leg, BlackOption):
+                return {"implied_volatility": leg.volatility[batch.contract]}
+        if (black := self.black_options()) is None:
+            return {}
+        first, job = distinct_rows(*(each.rows for each in black))
+        jobs = (Gather(tree, rows[first]) for tree, rows in black)
+        return {"implied_volatility": run(_IMPLIED, *jobs, Gather(value, first))[job]}
+
+    def black_options(self) -> tuple[Gather, Gather] | None:
+        """Each trade's option as Black's formula sees it, and its curves, if its type has one."""
+        option: Any = self.batch.kind._black(self.batch.terms)
+        if option is None:
+            return None
+        curves = results(self.issuers.curves(), self.book.member[self.rows])
+        return Gather(padded(Claim((option,))).legs[0], self.batch.contract), curves
+
+    def next_day(self) -> Floats:
+        # A step of a schedule may pass overnight, which moves its issuer to another family.
+        market, issuers, held = self.book.market.next_day, self.issuers.family.issuers, self.held
+        known = market.riskless if issuers[0].is_riskless else market.issuers
+        moved = np.array([(known[x.name].family, known[x.name].member) for x in issuers])
+        family, member = moved[held.member].T
+        held = held._replace(claim=aged(held.claim, 1 / YEAR), member=member)
+        found = np.full(len(member), np.nan)
+        for own in groups(family + 1):
+            if (number := int(family[own[0]])) >= 0:
+                found[own] = self._values(held.some(own), market.family_stages(number))
+        return found + self._interest()
+
+    def _interest(self) -> Floats:
+        """A day's interest on what the legs hold on deposit, as floating coupons do."""
+        batch, found = self.batch, np.zeros(len(self.rows))
+        for leg, weight in zip(batch.claim.legs, batch.weights.T, strict=True):
+            if isinstance(leg, Leg):
+                found += weight * np.sum(leg.principal * (leg.paid == 0), axis=1)[batch.contract]
+        return found * (1 / self.issuers.family.currency.discount(np.array(1 / YEAR)) - 1)
+
+    def jumps(self, values: Values) -> Jumps | None:
+        if not self.can_jump:
+            return None
+        family, held = self.issuers.family, self.held
+        gain = jump_to_default(held, family, *self.split(values), self.value_of)
+        names = np.array([issuer.name for issuer in family.issuers], dtype=object)
+        return Jumps(np.arange(len(gain)), names, held.member, gain)
