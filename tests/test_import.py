@@ -11,6 +11,7 @@ import jaxcredit as jc
 from jaxcredit.calibration.quotes import parse_quotes
 from jaxcredit.cli.app import app
 from jaxcredit.io import folders
+from jaxcredit.markets.market import contents as market_contents
 from jaxcredit.portfolio.book import Book
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -285,7 +286,7 @@ def test_swaption_strikes_follow_the_curve():
         # Two years into five, paid on weekdays, from discount factors: each fraction is nearly 1.
         days = pd.to_datetime([f"{2026 + k}-03-{15 + 2 * (k == 5)}" for k in range(6)])
         discount = (
-            contents(market)
+            market_contents(market)
             .currencies["GBP"]
             .discount((days - pd.Timestamp(market.date)).days / 365)
         )

@@ -6,12 +6,12 @@ import shutil
 import numpy as np
 import pandas as pd
 import pytest
-from jaxcredit.portfolio.positions import parse_positions
 from typer.testing import CliRunner
 
 import jaxcredit as jc
 from jaxcredit.cli.app import app
 from jaxcredit.cli.demo import EXAMPLES
+from jaxcredit.ratings.positions import parse_positions
 from jaxcredit.tables.cells import Moment
 from jaxcredit.tables.table import Table
 from tests import desk
