@@ -389,7 +389,8 @@ def test_check_shows_each_reading_and_every_problem(folder, tmp_path):
     both = CliRunner().invoke(app, ["check", str(tmp_path / "book.csv"), "-m", str(folder)]).stdout
     assert "row 4, column Ticker: the market has no issuer 'ACMEE'" in both
     assert "row 5, column Maturity: it is not after the market date" in both
-    sound = CliRunner().invoke(app, ["check", str(EXAMPLES / "trades.csv"), "-m", str(folder)])
+    example = [str(EXAMPLES / "trades.csv"), "-m", str(EXAMPLES / "market")]
+    sound = CliRunner().invoke(app, ["check", *example])
     assert sound.exit_code == 0
 
 
