@@ -1,10 +1,10 @@
 """Sums of money that today's curves fix."""
 
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import equinox as eqx
 
-from jaxcredit.claims.leg import Leg
+from jaxcredit.claims.leg import Column, Leg
 
 
 class AtFlatHazard(NamedTuple):
@@ -26,3 +26,8 @@ class Amount(eqx.Module):
     legs: tuple[Leg, ...]
     quoted: AtFlatHazard | None = None
     knocks_out: bool = eqx.field(static=True, default=False)
+
+    @classmethod
+    def against(cls, legs: tuple[Leg, ...], weight: Column = 1.0) -> Self:
+        """What offsets `weight` times some legs."""
+        return cls(tuple(leg.scaled(-weight) for leg in legs))

@@ -75,6 +75,8 @@ class Option(eqx.Module):
     underlyings: tuple[Leg, ...] = ()
     # Received on exercise of a lone right with one date, where today's curves fix the price.
     proceeds: Amount | None = eqx.field(default=None, kw_only=True)
+    # A bound on what the option adds, which the lattice's own error must not take it under.
+    at_least: Amount | None = eqx.field(default=None, kw_only=True)
     fixings: tuple[Fixings, ...] = ()  # payments of the leg that depend on the state; they add too
 
     def __check_init__(self) -> None:

@@ -65,6 +65,13 @@ def amount_value(amount: Amount, curves: IssuerCurves) -> Float[Array, ""]:
     return total + (price * curves.knock_out.survival(start) if amount.knocks_out else price)
 
 
+def not_below(value: Array, bound: Amount, curves: IssuerCurves) -> Float[Array, ""]:
+    """A value, or the sum of the `bound`'s legs if that is more, rounded up as a sum may need."""
+    legs = jnp.array([leg_value(leg, curves) for leg in bound.legs], dtype=value.dtype)
+    least = jnp.sum(legs + 8 * jnp.finfo(legs.dtype).eps * jnp.abs(legs))
+    return jnp.where(value < least, least, value)
+
+
 def with_proceeds(option: Option, curves: IssuerCurves) -> Option:
     """The option with its `proceeds` as cash, of the same value today if it is surely exercised."""
     if option.proceeds is None:

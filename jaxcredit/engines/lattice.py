@@ -9,7 +9,7 @@ from jaxcredit.claims.claim import Option, Right
 from jaxcredit.claims.leg import Exposure
 from jaxcredit.curves.risky import IssuerCurves
 from jaxcredit.engines import projection, reciprocal, rights
-from jaxcredit.engines.black import with_proceeds
+from jaxcredit.engines.black import not_below, with_proceeds
 from jaxcredit.engines.curve_amounts import on_curves
 from jaxcredit.engines.fixings import Observer
 from jaxcredit.engines.projection import Projection
@@ -73,9 +73,9 @@ def option_value(
         legs = [legs[0]._replace(curve=curve, prices=projection.curve_prices(curve, edges))]
     for part in given_up + [part for _, part in owners]:
         curve = curves.curve(part.exposure)
-        legs.append(
-            Projection(part, curve, edges, projection.curve_prices(curve, edges), lognormal)
-        )
+        is_fitted = part.exposure == main.exposure or curve is curves.curve(main.exposure)
+        prices = fitted.prices[:, 0] if is_fitted else projection.curve_prices(curve, edges)
+        legs.append(Projection(part, curve, edges, prices, lognormal))
 
     parts = tuple(
         tuple(1 + len(given_up) + n for n, (owner, _) in enumerate(owners) if owner == k)
@@ -128,6 +128,8 @@ def option_value(
     for fixings in option.fixings:
         if fixings.reciprocal:
             added += reciprocal.remainder(fixings, curves)
+    if option.at_least is not None:
+        added = not_below(added, option.at_least, curves)
     if option.fixings or len(option.rights) != 1:
         return added
     # A lone right cannot hurt its owner, though negative weights may have it so by a hair.

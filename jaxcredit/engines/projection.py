@@ -14,7 +14,7 @@ from jaxcredit.claims.leg import Leg
 from jaxcredit.curves.risky import Reading, RiskyCurve, default_value
 from jaxcredit.dates.periods import SAME_TIME
 from jaxcredit.lattice.spans import DEFAULT, MIDDLE
-from jaxcredit.numerics.special import ratio
+from jaxcredit.numerics.special import mean_decay, ratio
 from jaxcredit.numerics.steps import Steps, position, running_sum
 
 
@@ -118,12 +118,17 @@ class Projection(NamedTuple):
 
 
 def curve_prices(curve: RiskyCurve, edges: Array) -> Float[Array, "slices 4"]:
-    """The prices of each span's basic claims on a curve that the lattice was not fitted to."""
-    times = jnp.stack([edges[:-1], (edges[:-1] + edges[1:]) / 2, edges[1:]], axis=1)
-    default = jnp.diff(curve.read(edges).default)
-    return jnp.concatenate(
-        [curve.discount(times) * curve.survival(times), default[:, None]], axis=1
+    """The prices of each span's basic claims on a curve that the lattice was not fitted to.
+
+    The lattice holds its rates flat over a span, even where the curve has a knot in it.
+    """
+    decay, defaults = (
+        Steps(curve.breaks, rates).integral(edges)
+        for rates in (curve.rate + curve.loss * curve.hazard, curve.intensity)
     )
+    start, middle, end = jnp.exp(-jnp.stack([decay[:-1], (decay[:-1] + decay[1:]) / 2, decay[1:]]))
+    default = start * jnp.diff(defaults) * mean_decay(jnp.diff(decay))
+    return jnp.stack([start, middle, end, default], axis=1)
 
 
 def _remaining(values: Array) -> Array:

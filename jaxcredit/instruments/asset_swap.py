@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from jaxcredit.claims.amount import Amount
 from jaxcredit.claims.claim import HOLDER, Claim, Option, Right, Traits
 from jaxcredit.claims.leg import Leg, bond_leg
 from jaxcredit.dates import periods as schedules
@@ -149,9 +150,8 @@ class AssetSwaption(_Package):
     @classmethod
     def _share(cls, terms: Terms) -> tuple[Terms, Any]:
         """The legs make up the forward package. A put that survives is the call less these."""
-        survives = (terms.option == "put") & (terms.knock_out == "no")
         forward = np.array([1.0, -1.0, 0.0]) + terms.strike[:, None] * np.eye(3)[2]
-        return terms, -1.0 * survives[:, None] * forward
+        return terms, -_survives(terms) * forward
 
     @classmethod
     def _resolve(cls, terms: Terms) -> Resolved:
@@ -173,12 +173,19 @@ class AssetSwaption(_Package):
         right = Right.at(delivery, expiry >= 0, 0.0, HOLDER, delivered=(1.0, 1.0, 1.0))
         right = noticed(right, delivery - expiry)
         nothing = Leg.over(bond.edges, bond.paid)
-        return Resolved(Claim((bond, twin, annuity), Option(nothing, (right,), package)))
+        bound = Amount.against(package, -_survives(terms))
+        option = Option(nothing, (right,), package, at_least=bound)
+        return Resolved(Claim((bond, twin, annuity), option))
 
     @classmethod
     def _report(cls, priced: Priced) -> dict[str, Floats]:
         bond, twin, annuity = priced.legs.T
         return {"par_spread": (twin - bond) / annuity}
+
+
+def _survives(terms: Terms) -> Floats:
+    """A column that is 1 for the puts that outlive a default."""
+    return 1.0 * ((terms.option == "put") & (terms.knock_out == "no"))[:, None]
 
 
 def _bond(terms: Terms) -> Terms:

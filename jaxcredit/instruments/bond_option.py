@@ -7,6 +7,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from jaxcredit.claims.amount import Amount
 from jaxcredit.claims.claim import Claim, Exchange, Option, Right, Traits
 from jaxcredit.claims.leg import Column, Leg
 from jaxcredit.dates.days import Floats
@@ -55,14 +56,15 @@ class BondOption(OnBond, FixedToFloating):
                 deal.at_expiry("knock_out", deal.accrued),
                 deal.after_expiry(bond).scaled(-1.0),
             )
-            return Claim(forward * deal.survives, Option(deal.at_expiry(), (right,), (bond,)))
+            return _with_forward(deal, forward, Option(deal.at_expiry(), (right,), (bond,)))
         # Held with the bond, the put makes a leg that pays the coupons, and the strike on default.
         # It is stopped for the strike, or else for the bond itself at expiry.
         edges = np.minimum(bond.edges, deal.expiry[:, None])
         coupon, principal = bond.coupon * (1 - deal.late), bond.principal * (1 - deal.late)
         held = Leg.over(edges, bond.paid, coupon=coupon, principal=principal, on_default=price)
         rights = deal.right("european", 0.0, 1.0), right
-        return Claim((held, bond.scaled(-1.0)), Option(held, rights, (bond,)))
+        legs = held, bond.scaled(-1.0)
+        return Claim(legs, Option(held, rights, (bond,), at_least=Amount.against(legs)))
 
     @classmethod
     def _exchange(cls, deal: Deal, strike: Column) -> Exchange:
@@ -94,7 +96,7 @@ class SpreadOption(OnBond):
         bond, expiry = deal.bond, deal.expiry[:, None]
         twin = bond.promised("default_free").scaled(_exp(-strike * (bond.paid - expiry)))
         late = deal.after_expiry(bond), deal.after_expiry(twin)
-        forward = (late[0].scaled(-1.0), late[1]) * deal.survives
+        forward = late[0].scaled(-1.0), late[1]
 
         def growing(right: Right) -> Right:
             """The second underlying is the price at expiry, which is less before then."""
@@ -104,7 +106,7 @@ class SpreadOption(OnBond):
 
         if not deal.survives or deal.style == "european":
             right = growing(deal.right(deal.style, 0.0, deal.sign, -deal.sign))
-            return Claim(forward, Option(deal.at_expiry(), (right,), (bond, twin)))
+            return _with_forward(deal, forward, Option(deal.at_expiry(), (right,), (bond, twin)))
         # Exercise ends the forward sale, and so does expiry. A debt that outweighs the forward and
         # that either of them cancels makes sure that one of the two happens.
         last = (np.diff(bond.edges) > 0) & (bond.edges[:, 1:] == bond.edges[:, -1:])
@@ -114,13 +116,21 @@ class SpreadOption(OnBond):
             deal.right("european", 0.0, 0.0, 0.0, 1.0, -1.0),
             growing(deal.right(deal.style, 0.0, -1.0, 1.0, 1.0, -1.0)),
         )
-        return Claim((*forward, pledge), Option(pledge, rights, (bond, twin, *late)))
+        legs = *forward, pledge
+        option = Option(pledge, rights, (bond, twin, *late), at_least=Amount.against(legs))
+        return Claim(legs, option)
 
     @classmethod
     def _exchange(cls, deal: Deal, strike: Column) -> Exchange:
         maturity = deal.bond.paid[:, -1]
         ratio = _exp(-strike * (maturity - deal.expiry))
         return Exchange(deal.expiry, maturity, ratio, deal.sign, in_cash=False)
+
+
+def _with_forward(deal: Deal, forward: tuple[Leg, ...], option: Option) -> Claim:
+    """An option, and the `forward` sale if it is a put that survives. The sum is never negative."""
+    bound = Amount.against(forward, float(deal.survives))  # of one shape, so kernels are shared
+    return Claim(forward * deal.survives, dataclasses.replace(option, at_least=bound))
 
 
 def _exp(x: Column) -> Column:

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from jaxcredit.claims.amount import Amount
 from jaxcredit.claims.claim import Claim, Option, Traits
 from jaxcredit.claims.fixings import Fixings, Node
 from jaxcredit.claims.strip import Strip
@@ -57,7 +58,8 @@ class Cap(Instrument):
             periodic=(0,),
             floored=True,
         )
-        option = Option(at_ends(periods, 0.0), (), (at_ends(periods, 1.0),), (caplets,))
+        nothing, zeros = at_ends(periods, 0.0), at_ends(periods, 1.0)
+        option = Option(nothing, (), (zeros,), (caplets,), at_least=Amount(()))
         return Resolved(Claim((settled,), option))
 
     @classmethod
