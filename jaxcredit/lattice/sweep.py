@@ -75,11 +75,13 @@ def sweep(
     inputs: Any,
     *,
     forward: bool,
+    total: Values | None = None,
 ) -> tuple[Values, Any]:
     """Visit every slice, branching in between: state prices `forward`, or values backward.
 
     `visit` carries the array across one span. `inputs` lead with stages and slices. Returns the
-    array after each stage's last visit, and the visits' outputs.
+    array after each stage's last visit, and the visits' outputs. Given a `total`, each stage adds
+    its outputs to that, and does not keep them all.
     """
 
     def stage(values: Values, this: Any) -> tuple[Values, Any]:
@@ -87,18 +89,20 @@ def sweep(
         shared = branching.weights(bands[0][0], bands[1][0])
 
         @partial(jax.checkpoint, prevent_cse=False)  # reverse mode keeps one array a slice
-        def step(carry: tuple[Values, Array], this: Any) -> tuple[tuple[Values, Array], Any]:
+        def step(carry: tuple[Values, Array, Any], this: Any) -> tuple[Any, Any]:
             values, output = visit(carry[0], this[0])
+            so_far, output = (None, output) if total is None else (carry[2] + output, None)
             halo = surround(branches.halo(values) if values.size > LARGE else carry[1], values)
             weights = shared if branches.is_steady else branching.weights(*this[1])
-            return (branching.expect(weights, halo), halo), output
+            return (branching.expect(weights, halo), halo, so_far), output
 
         if forward:
             values = join(rate_join.T, values, hazard_join.T)
         steps = (inputs, None if branches.is_steady else bands)
-        (_, halo), outputs = lax.scan(
-            step, (values, branches.halo(values)), steps, reverse=not forward
+        (_, halo, summed), outputs = lax.scan(
+            step, (values, branches.halo(values), total), steps, reverse=not forward
         )
+        outputs = outputs if total is None else summed
         values = inside(halo, values)  # no step follows the last visit
         return values if forward else join(rate_join, values, hazard_join), (values, outputs)
 
