@@ -11,7 +11,7 @@ STEPS = 48
 BOND = {"coupon": 0.08, "maturity": "2028-12-20"}
 
 
-def market(kind, quotes, zeros=(("30Y", 0.04),), dynamics=None, **issuer):
+def market(kind, quotes, zeros=(("30Y", 0.04),), rate=None, **issuer):
     rates = pd.DataFrame(zeros, columns=["tenor", "quote"])
     credit = pd.DataFrame({"issuer": "X", "tenor": list(quotes), "quote": list(quotes.values())})
     issuer = {"dynamics": "lognormal", "mean_reversion": 0.03, "volatility": 0.6, **issuer}
@@ -20,7 +20,7 @@ def market(kind, quotes, zeros=(("30Y", 0.04),), dynamics=None, **issuer):
         rates.assign(currency="USD", instrument="zero"),
         credit.assign(instrument=kind),
         pd.DataFrame([{"issuer": "X", **issuer}]),
-        dynamics,
+        rate,
     )
 
 

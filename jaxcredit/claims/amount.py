@@ -31,3 +31,13 @@ class Amount(eqx.Module):
     def against(cls, legs: tuple[Leg, ...], weight: Column = 1.0) -> Self:
         """What offsets `weight` times some legs."""
         return cls(tuple(leg.scaled(-weight) for leg in legs))
+
+
+class PoolAmount(Amount):
+    """The proceeds of a right that is used for a whole pool of like names at once.
+
+    No default ends the right. The option's leg is on the names that are left, the amount is on
+    all of them, and `losses`, a deferred leg of one period, is on those that have defaulted.
+    """
+
+    losses: Leg = eqx.field(kw_only=True)

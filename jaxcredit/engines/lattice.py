@@ -5,6 +5,7 @@ import dataclasses
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
+from jaxcredit.claims.amount import PoolAmount
 from jaxcredit.claims.claim import Option, Right
 from jaxcredit.claims.leg import Exposure
 from jaxcredit.curves.risky import IssuerCurves
@@ -12,6 +13,7 @@ from jaxcredit.engines import projection, reciprocal, rights
 from jaxcredit.engines.black import not_below, with_proceeds
 from jaxcredit.engines.curve_amounts import on_curves
 from jaxcredit.engines.fixings import Observer
+from jaxcredit.engines.pool import pool_option_value
 from jaxcredit.engines.projection import Projection
 from jaxcredit.lattice.events import Occasions, Stops
 from jaxcredit.lattice.fit import Fit
@@ -55,6 +57,8 @@ def option_value(
     adjoint: bool = True,
 ) -> Float[Array, ""]:
     """What the rights and the fixings add to the leg, on a lattice fitted to the leg's curve."""
+    if isinstance(option.proceeds, PoolAmount):
+        return pool_option_value(option, option.proceeds, curves, fitted)
     option = with_proceeds(option, curves)
     option = dataclasses.replace(
         option,

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxcredit.claims.amount import Amount, AtFlatHazard
+from jaxcredit.claims.amount import Amount, AtFlatHazard, PoolAmount
 from jaxcredit.claims.black import BlackOption
 from jaxcredit.claims.claim import HOLDER, Claim, Option, Traits
 from jaxcredit.claims.leg import Leg, fee_leg, protection_leg
@@ -77,9 +77,10 @@ class CdsIndexOption(Instrument):
         sign = np.where(terms.option == "payer", 1.0, -1.0)[:, None]
         if par is None:
             upfront = unit.scaled(sign * (terms.strike_price[:, None] / 100 - 1))
-            proceeds = Amount((losses.scaled(sign), upfront))
+            proceeds = PoolAmount((upfront,), losses=losses.scaled(sign))
         else:
-            proceeds = Amount((losses.scaled(sign),), AtFlatHazard(swap.scaled(-sign), par))
+            quoted = AtFlatHazard(swap.scaled(-sign), par)
+            proceeds = PoolAmount((), quoted, losses=losses.scaled(sign))
         right = until_expiry("european", expiry, periods, 0.0, HOLDER)
         return Resolved(Claim((), Option(swap.scaled(-sign), (right,), proceeds=proceeds)))
 
