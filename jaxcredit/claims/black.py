@@ -39,3 +39,15 @@ class BlackOption(eqx.Module):
         """For many trades, with `expiry` in years."""
         right = Right.at(expiry[:, None], np.ones((len(expiry), 1), dtype=bool), 0.0, HOLDER)
         return cls(annuity, floating, fixed, right, sign, volatility)
+
+
+class RateOptions(BlackOption):
+    """Options on default-free rates, whose amounts are one leg each.
+
+    If they come `by_period`, each period of the legs is an option that expires at its own time of
+    the `right`, and `floating` is paid at the period's start and paid back at its end.
+    """
+
+    by_period: bool = eqx.field(static=True, default=False)
+
+    exposure: ClassVar[Exposure] = "default_free"

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from jaxcredit.claims.amount import Amount
-from jaxcredit.claims.black import BlackOption
+from jaxcredit.claims.black import BlackOption, RateOptions
 from jaxcredit.claims.claim import Option
 from jaxcredit.claims.leg import Leg
 from jaxcredit.curves.credit_quotes import flat_hazard
@@ -15,6 +15,7 @@ from jaxcredit.curves.risky import IssuerCurves
 from jaxcredit.engines.curve_amounts import on_curves
 from jaxcredit.numerics.black import black, black_volatility
 from jaxcredit.numerics.special import ratio
+from jaxcredit.numerics.steps import Steps
 
 
 class Forward(NamedTuple):
@@ -39,8 +40,27 @@ def leg_value(leg: Leg | BlackOption, curves: IssuerCurves) -> Float[Array, ""]:
     """Today's value of one of a claim's legs."""
     if not isinstance(leg, BlackOption):
         return curves.value(on_curves(leg, curves))
-    forward, annuity, strike, expiry = forward_of(leg, curves)
-    return annuity * black(forward, strike, expiry, leg.volatility, leg.sign)
+    by_period = isinstance(leg, RateOptions) and leg.by_period
+    forward, annuity, strike, expiry = (_forwards if by_period else forward_of)(leg, curves)
+    values = annuity * black(forward, strike, expiry, leg.volatility, leg.sign)
+    if isinstance(leg, RateOptions):  # a rate that is still to move must be able to be lognormal
+        values += jnp.where((annuity > 0) & (expiry > 0) & (forward <= 0), jnp.nan, 0.0)
+    return jnp.sum(values)
+
+
+def _forwards(option: BlackOption, curves: IssuerCurves) -> Forward:
+    """Those of each period. One that has begun has today's curve, extended back to its start."""
+    curve, edges = curves.curve("default_free"), option.annuity.edges
+    today = Steps(curve.breaks, curve.rate)(0.0)
+    discount = curve.discount(jnp.maximum(edges, 0.0)) * jnp.exp(-today * jnp.minimum(edges, 0.0))
+    fraction, (floating,), (fixed,) = (
+        option.annuity.principal,
+        option.floating.legs,
+        option.fixed.legs,
+    )
+    annuity = fraction * discount[1:]
+    forward = ratio(-floating.principal * jnp.diff(discount), annuity)
+    return Forward(forward, annuity, ratio(fixed.principal, fraction), option.right.times)
 
 
 def implied_volatility(option: BlackOption, curves: IssuerCurves, value: Array) -> Array:

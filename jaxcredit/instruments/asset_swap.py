@@ -43,17 +43,14 @@ class _Package(Redeemed):
     @classmethod
     def _problems(cls, terms: Terms) -> Iterator[Problem]:
         yield from super()._problems(terms)
-        yield Problem(
-            terms.time("start") > 0, "start", "the bond must be issued by the market date"
-        )
         yield from bond_problems(_bond(terms))
 
 
 class AssetSwap(_Package, Redeemable):
     """A bond, and a swap of its `coupon` for the short rate plus `spread` that outlives a default.
 
-    The floating side starts on the market date, unless `fixing` gives its rate so far in a period
-    that is already running. Its notional follows a `sinking` fund, and it also outlives a call.
+    The floating side starts on the market date or a later `start`, unless `fixing` gives its rate
+    so far in a running period. Its notional follows a `sinking` fund, and it also outlives a call.
     """
 
     spread: Any = term(RATE, required=True)
@@ -62,38 +59,48 @@ class AssetSwap(_Package, Redeemable):
     _type_name = "asset_swap"
 
     @classmethod
+    def _problems(cls, terms: Terms) -> Iterator[Problem]:
+        yield from super()._problems(terms)
+        cause = "the swap has not started, so leave this empty"
+        yield Problem(_is_ahead(terms) & terms.has("fixing"), "fixing", cause)
+
+    @classmethod
     def _variant(cls, terms: Terms) -> np.ndarray:
-        return bond_variant(_bond(terms))
+        return 2 * bond_variant(_bond(terms)) + _is_priced_later(terms)
 
     @classmethod
     def _share(cls, terms: Terms) -> tuple[Terms, Any]:
         """The legs are the bond, its default-free twin, the annuity, and par on deposit.
 
-        For a later settlement, what is then left of the twin and the annuity is read too, and so
-        are the bond's `settlement_legs`.
+        For a later settlement or start, what is then left of the twin and the annuity is read too,
+        and so are the bond's `settlement_legs`.
         """
-        fixed = np.array([1.0, -1.0, 0.0, 1.0] + [0.0] * 5 * int(settles_later(terms)[0]))
+        fixed = np.array([1.0, -1.0, 0.0, 1.0] + [0.0] * 5 * int(_is_priced_later(terms)[0]))
         weights = fixed + terms.spread[:, None] * (np.arange(fixed.size) == 2)
         return terms.setting("spread", RATE, 0.0), weights
 
     @classmethod
     def _resolve(cls, terms: Terms) -> Resolved:
-        flows, running = BondFlows(_bond(terms)), terms.has("fixing")
+        flows, from_start = BondFlows(_bond(terms)), terms.has("fixing") | _is_ahead(terms)
         start = When(
-            np.where(running, terms.start.kind, YEARS).astype(np.int8),
-            np.where(running, terms.start.amount, 0.0),
+            np.where(from_start, terms.start.kind, YEARS).astype(np.int8),
+            np.where(from_start, terms.start.amount, 0.0),
         )
         schedule = _floating(terms, start)
         periods, bond, day = coupon_periods(schedule, terms.clock), flows.leg(), flows.settlement
+        opens = np.where(_is_ahead(terms), periods.edges[:, 0], 0.0)
+        day = np.maximum(day, opens[:, None])
         so_far, annuity = terms.amount("fixing") * periods.accrued, _annuity(periods, flows)
-        par = lump_sum(np.zeros(len(terms)), flows.face[:, 0] * (1 + so_far), "default_free")
+        par = lump_sum(opens, flows.face[:, 0] * (1 + so_far), "default_free")
         legs: tuple[Leg, ...] = (bond, bond.promised("default_free"), annuity, par)
         facts = {"fraction": periods.accrued, "so_far": so_far, "face": flows.face_at(day)[:, 0]}
-        if settles_later(terms)[0]:
+        if _is_priced_later(terms)[0]:
             later = periods.paid > day + SAME_TIME
-            began = np.where(later, 0.0, periods.paid).max(axis=1)
+            began = np.where(later, opens[:, None], periods.paid).max(axis=1)
             twin = flows.delivered(day).promised("default_free")
-            legs += (twin, annuity.scaled(1.0 * later), *settlement_legs(flows, bond))
+            missed = settlement_legs(flows, bond)[:2] or (bond.scaled(0.0),) * 2
+            unit = lump_sum(day[:, 0], np.ones(len(terms)), bond.exposure)
+            legs += (twin, annuity.scaled(1.0 * later), *missed, unit)
             facts |= {
                 "fraction": accrued_at(schedule, terms.clock, day)[:, 0],
                 "so_far": so_far * later[:, 0],
@@ -136,6 +143,7 @@ class AssetSwaption(_Package):
     @classmethod
     def _problems(cls, terms: Terms) -> Iterator[Problem]:
         yield from super()._problems(terms)
+        yield Problem(_is_ahead(terms), "start", "the bond must be issued by the market date")
         yield from expiry_problems(terms)
         yield from delivery_problems(_bond(terms), delivery_time(terms, terms.time("expiry")))
 
@@ -181,6 +189,15 @@ class AssetSwaption(_Package):
     def _report(cls, priced: Priced) -> dict[str, Floats]:
         bond, twin, annuity = priced.legs.T
         return {"par_spread": (twin - bond) / annuity}
+
+
+def _is_ahead(terms: Terms) -> np.ndarray:
+    return terms.time("start") > 0
+
+
+def _is_priced_later(terms: Terms) -> np.ndarray:
+    """Marks the packages whose price and spread are quoted as of a day after the market date."""
+    return settles_later(terms) | _is_ahead(terms)
 
 
 def _survives(terms: Terms) -> Floats:

@@ -1,18 +1,21 @@
 """Caps and floors on the default-free rate."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 
 from jaxcredit.claims.amount import Amount
-from jaxcredit.claims.claim import Claim, Option, Traits
+from jaxcredit.claims.black import RateOptions
+from jaxcredit.claims.claim import HOLDER, Claim, Option, Right, Traits
 from jaxcredit.claims.fixings import Fixings, Node
 from jaxcredit.claims.strip import Strip
 from jaxcredit.dates.calendars import WEEKENDS
 from jaxcredit.dates.days import Floats
 from jaxcredit.dates.periods import coupon_periods
-from jaxcredit.instruments.base import DEFAULT_FREE, Instrument, Resolved
+from jaxcredit.instruments.base import DEFAULT_FREE, Instrument, Problem, Resolved
+from jaxcredit.instruments.cds_option import BLACK_VOLATILITY
+from jaxcredit.instruments.rate_volatility import volatility_problems
 from jaxcredit.instruments.resets import already_set, at_ends
 from jaxcredit.instruments.terms import Terms, term
 from jaxcredit.tables.cells import DAY_COUNT, RATE, Choice, Frequency
@@ -27,6 +30,7 @@ class Cap(Instrument):
     """Each period pays what its simple rate, set at its start, is above `strike`.
 
     With `option="floor"` it pays what the rate is below. `fixing` is the running period's rate.
+    With a `volatility`, each period is priced by Black's formula.
     """
 
     strike: Any = term(RATE, required=True)
@@ -34,9 +38,19 @@ class Cap(Instrument):
     fixing: Any = term(RATE)
     frequency: Any = term(Frequency(), 4)
     day_count: Any = term(DAY_COUNT, "ACT/360")
+    volatility: Any = term(BLACK_VOLATILITY)
 
     _type_name = "cap"
     _planner = DEFAULT_FREE
+
+    @classmethod
+    def _problems(cls, terms: Terms) -> Iterator[Problem]:
+        yield from super()._problems(terms)
+        yield from volatility_problems(terms)
+
+    @classmethod
+    def _variant(cls, terms: Terms) -> np.ndarray:
+        return 1 * terms.has("volatility")
 
     @classmethod
     def _traits(cls, terms: Terms) -> Traits:
@@ -49,6 +63,18 @@ class Cap(Instrument):
         known, rate = already_set(terms.fixing, periods)
         excess = sign * (rate - strike)
         settled = at_ends(periods, known * periods.fraction * excess * (excess > 0))
+        if terms.has("volatility")[0]:
+            annuity = at_ends(periods, (1 - known) * periods.fraction)
+            quoted = RateOptions(
+                annuity,
+                Amount((at_ends(periods, 1 - known),)),
+                Amount((annuity.scaled(strike),)),
+                Right.at(np.maximum(periods.edges[:, :-1], 0.0), periods.live, 0.0, HOLDER),
+                sign[:, 0],
+                terms.volatility,
+                by_period=True,
+            )
+            return Resolved(Claim((settled, quoted)))  # type: ignore[arg-type]
         caplets = Fixings.at(
             periods.edges[:, :-1],
             1 - known,

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from jaxcredit.claims.claim import HOLDER, Claim, Option, Right, Traits
+from jaxcredit.claims.fixings import Fixings, Node
 from jaxcredit.claims.leg import fee_leg, protection_leg
 from jaxcredit.dates.calendars import NONE
 from jaxcredit.dates.coupons import is_perpetual
@@ -50,7 +51,8 @@ class DefaultSwap(OnReferenceBond):
     def _problems(cls, terms: Terms) -> Iterator[Problem]:
         yield from super()._problems(terms)
         maturity = terms.time("maturity")
-        yield Problem(terms.time("start") > 0, "start", "cover cannot start after the market date")
+        cause = "cover cannot start a year or more after the market date"
+        yield Problem(terms.time("start") >= 1, "start", cause)
         yield Problem(
             terms.time("cancel_from") > maturity, "cancel_from", "it is after the maturity"
         )
@@ -64,7 +66,7 @@ class DefaultSwap(OnReferenceBond):
     @classmethod
     def _variant(cls, terms: Terms) -> np.ndarray:
         number = (terms.loss_to == "par") + 2 * terms.cancel_from.given + 4 * _outlives(terms)
-        return number + 8 * is_perpetual(terms.bond_maturity)
+        return number + 8 * is_perpetual(terms.bond_maturity) + 16 * _is_ahead(terms)
 
     @classmethod
     def _traits(cls, terms: Terms) -> Traits:
@@ -72,8 +74,12 @@ class DefaultSwap(OnReferenceBond):
 
     @classmethod
     def _share(cls, terms: Terms) -> tuple[Terms, Any]:
-        """The legs are the annuity, the fees, and three whose sum is the protection."""
-        return terms, np.tile([0.0, -1.0, 1.0, 1.0, -1.0], (len(terms), 1))
+        """The legs are the annuity, the fees, and three whose sum is the protection.
+
+        Cover that starts later has the last two only from then, if there has been no default.
+        """
+        now = float(not _is_ahead(terms)[0])
+        return terms, np.tile([0.0, -1.0, 1.0, now, -now], (len(terms), 1))
 
     @classmethod
     def _resolve(cls, terms: Terms) -> Resolved:
@@ -94,15 +100,20 @@ class DefaultSwap(OnReferenceBond):
             protection_leg(periods, digital=True).scaled(float(to_par)), principal=-_DEPOSIT * ends
         )
         stops = ends | _cancellations(terms, periods)
-        option = None
+        rights: tuple[Right, ...] = ()
+        fixings: tuple[Fixings, ...] = ()
         if terms.cancel_from.given[0] or ends.any():
             times = periods.edges[:, 1:]
-            right = Right.at(times, stops, _DEPOSIT * ends, HOLDER, delivered=(-1.0, 1.0))
-            option = Option(cover.plus(fees.scaled(-1.0)), (right,), (twin, bond))
+            rights = (Right.at(times, stops, _DEPOSIT * ends, HOLDER, delivered=(-1.0, 1.0)),)
+        if _is_ahead(terms)[0]:
+            fixings = (Fixings.at(periods.edges[:, :1], 1.0, _twin_less_bond, {}),)
+        option = None
+        if rights or fixings:
+            option = Option(cover.plus(fees.scaled(-1.0)), rights, (twin, bond), fixings)
         facts = {
             "fraction": periods.accrued * face[:, 0],
             "rate": rates[:, 0],
-            "outlives": _outlives(terms),
+            "rolled": _outlives(terms) | _is_ahead(terms),
             "cancellable": terms.cancel_from.given,
         }
         return Resolved(Claim((fee_leg(periods, face), fees, cover, twin, bond), option), facts)
@@ -112,8 +123,8 @@ class DefaultSwap(OnReferenceBond):
         facts, legs = priced.facts, priced.legs
         accrued, size = facts["rate"] * facts["fraction"], priced.sign * priced.notional
         premium = priced.value - np.sum(legs * priced.weights, axis=1)
-        # On a longer bond the rollback also ends the cover, which hides what cancelling adds.
-        premium = np.where(facts["outlives"], np.where(facts["cancellable"], np.nan, 0.0), premium)
+        # Where the rollback also starts or ends the cover, that hides what cancelling adds.
+        premium = np.where(facts["rolled"], np.where(facts["cancellable"], np.nan, 0.0), premium)
         protection = priced.value - premium + legs[:, 1]
         return {
             "accrued": priced.notional * accrued,
@@ -121,6 +132,15 @@ class DefaultSwap(OnReferenceBond):
             "upfront": size * (priced.value + accrued),
             "option_value": np.where(facts["cancellable"], size * premium, np.nan),
         }
+
+
+def _twin_less_bond(node: Node) -> Any:
+    twin, bond = node.underlyings
+    return twin - bond
+
+
+def _is_ahead(terms: Terms) -> np.ndarray:
+    return terms.time("start") > 0
 
 
 def _outlives(terms: Terms) -> np.ndarray:

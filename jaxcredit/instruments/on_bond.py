@@ -144,7 +144,7 @@ class OnBond(Redeemed):
     def _highest_recovery(
         cls, terms: Terms, discount: Callable[[Floats], Floats], of_par: bool
     ) -> Floats | None:
-        """Beyond it a defaulted bond is worth more than the strike, on today's forward curve."""
+        """Beyond it a put would not be used on a defaulted bond, on today's forward curve."""
         expiry = delivery_time(terms, expiry_time(terms))
         (bond, _, face), expiry = _bond(terms, expiry), expiry[:, None]
         waits = (bond.paid - expiry) * (bond.edges[:, 1:] > expiry + SAME_TIME)
@@ -152,7 +152,7 @@ class OnBond(Redeemed):
         flows = cash * discount(bond.paid) / discount(expiry)
         strike = cls._strike_price(np.asarray(terms.strike), flows, waits)
         limit = strike if of_par else strike / flows.sum(axis=1)
-        return np.where(terms.knock_out == "yes", np.inf, limit)
+        return np.where(_survives(terms), limit, np.inf)
 
     @classmethod
     @abc.abstractmethod

@@ -5,6 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from jaxcredit.claims.amount import Amount
+from jaxcredit.claims.black import RateOptions
 from jaxcredit.claims.claim import HOLDER, Claim, Option, Right, Traits
 from jaxcredit.claims.leg import Leg, bond_leg
 from jaxcredit.claims.strip import Strip
@@ -13,7 +15,9 @@ from jaxcredit.dates.calendars import WEEKENDS
 from jaxcredit.dates.days import Floats
 from jaxcredit.dates.periods import Periods, coupon_periods
 from jaxcredit.instruments.base import DEFAULT_FREE, Instrument, Priced, Problem, Resolved
+from jaxcredit.instruments.cds_option import BLACK_VOLATILITY
 from jaxcredit.instruments.expiries import entry_problems
+from jaxcredit.instruments.rate_volatility import volatility_problems
 from jaxcredit.instruments.rights import PAYER_RECEIVER
 from jaxcredit.instruments.terms import Terms, term
 from jaxcredit.tables.cells import DAY_COUNT, RATE, Choice, Frequency, Moment
@@ -24,6 +28,7 @@ class Swaption(Instrument):
 
     `exercise` is `european`, or `bermudan`: at `expiry` and on each later fixed date. The fixed
     leg's `frequency` and `day_count` are those of the currency's swaps unless they are given.
+    With a `volatility`, a european swaption is priced by Black's formula on the forward swap rate.
     """
 
     expiry: Any = term(Moment(), required=True)
@@ -32,6 +37,7 @@ class Swaption(Instrument):
     exercise: Any = term(Choice(("european", "bermudan")), "european")
     frequency: Any = term(Frequency())
     day_count: Any = term(DAY_COUNT)
+    volatility: Any = term(BLACK_VOLATILITY)
 
     _type_name = "swaption"
     _planner = DEFAULT_FREE
@@ -44,11 +50,22 @@ class Swaption(Instrument):
     def _problems(cls, terms: Terms) -> Iterator[Problem]:
         yield from super()._problems(terms)
         yield from entry_problems(terms)
+        yield from volatility_problems(terms)
+        yield Problem(
+            terms.has("volatility") & (terms.exercise != "european"),
+            "volatility",
+            "Black's formula prices only european options",
+        )
+
+    @classmethod
+    def _variant(cls, terms: Terms) -> np.ndarray:
+        return 1 * terms.has("volatility")
 
     @classmethod
     def _share(cls, terms: Terms) -> tuple[Terms, Any]:
-        """The legs, the floating side and the annuity of the swap from expiry, are only read."""
-        return terms, np.zeros((len(terms), 2))
+        """The first two legs, the floating side and the annuity of the swap, are only read."""
+        weights = [0.0, 0.0] + [1.0] * int(terms.has("volatility")[0])
+        return terms, np.tile(weights, (len(terms), 1))
 
     @classmethod
     def _resolve(cls, terms: Terms) -> Resolved:
@@ -57,9 +74,13 @@ class Swaption(Instrument):
         span = np.concatenate([starts, starts, ends], axis=1)
         floating = Leg.over(span, span[:, 1:], "default_free", principal=np.array([1.0, -1.0]))
         annuity = bond_leg(periods, 1.0, face=0.0, exposure="default_free")
+        sign = np.where(terms.option == "payer", 1.0, -1.0)[:, None]
+        if terms.has("volatility")[0]:
+            sides = Amount((floating,)), Amount((annuity.scaled(terms.strike[:, None]),))
+            quoted = RateOptions.of(annuity, *sides, starts[:, 0], sign[:, 0], terms.volatility)
+            return Resolved(Claim((floating, annuity, quoted)))  # type: ignore[arg-type]
 
         # The floating side is worth par when it starts, so a payer may put the fixed bond at par.
-        sign = np.where(terms.option == "payer", 1.0, -1.0)[:, None]
         bond = bond_leg(periods, terms.strike[:, None], exposure="default_free").scaled(sign)
         is_first = np.arange(periods.live.shape[1]) == 0
         valid = periods.live & (is_first | (terms.exercise == "bermudan")[:, None])
