@@ -56,7 +56,7 @@ def shares(prices: Values, lognormal: bool) -> Float[Array, "outcomes rates haza
     mean = jnp.clip(mean, *_SHARES)
     relative = jnp.clip(square / mean**2 - 1, 0.0, 4.0) + 1e-14
     variance = jnp.log1p(relative)  # of the integral, near enough to fix the shape of its law
-    deviation, shape = jnp.sqrt(variance), _POINTS[:, None, None]
+    deviation, shape = jnp.sqrt(variance), jnp.asarray(_POINTS)[:, None, None]
     if lognormal:
         integral = jnp.maximum(variance / 2 - jnp.log(mean), deviation / 2)
         width = jnp.sqrt(jnp.log1p(variance / integral**2))
