@@ -7,11 +7,12 @@ import pytest
 from scipy.interpolate import CubicSpline
 
 import jaxcredit as jc
-from jaxcredit.engines.grids import LINEAR_STEPS
+from jaxcredit.engines.curves import engine_curves
+from jaxcredit.engines.settings import Settings
 from jaxcredit.lattice.geometry import Geometry
 from jaxcredit.lattice.grid import Grid
 from jaxcredit.lattice.spans import DEFAULT
-from jaxcredit.models.state_prices import fit_to_curves, model_curves
+from jaxcredit.models.state_prices import fit_to_curves
 from tests.approx import approx
 
 BP = 1e-4
@@ -66,7 +67,7 @@ def test_a_fresh_lattice_agrees_with_the_fitted_price_of_default(market, issuer)
 
     @jax.jit
     def default_legs(model):
-        curve = model_curves(model, LINEAR_STEPS, "second_order", closed_form=False).knock_out
+        curve = engine_curves(model, "lattice", Settings()).knock_out
         geometry = Geometry(
             Grid(np.array([10.0]), 400), (model.rate, model.intensity), model.correlation
         )

@@ -8,14 +8,15 @@ import numpy as np
 from jaxcredit.calibration.parameters import choose
 from jaxcredit.calibration.problem import Problem
 from jaxcredit.calibration.result import Calibration, summarise
-from jaxcredit.calibration.search import search
+from jaxcredit.calibration.search import continued, search
 from jaxcredit.calibration.solvers import Solution, method_maker, solve
-from jaxcredit.calibration.targets import read_targets
+from jaxcredit.calibration.targets import read_targets, repriced
 from jaxcredit.dates.days import Floats
-from jaxcredit.engines.settings import Engine, Settings
+from jaxcredit.engines.settings import Engine, Settings, Tolerance
 from jaxcredit.errors import InputError
 from jaxcredit.lattice.grid import Scheme
 from jaxcredit.markets.market import Market
+from jaxcredit.markets.rewriting import with_inputs
 from jaxcredit.running.devices import DeviceChoice, using
 from jaxcredit.running.runner import Progress
 
@@ -35,10 +36,11 @@ def calibrate(
     bounds: Mapping[str, tuple[float, float]] | None = None,
     smoothing: float = 0.0,
     starts: int = 1,
-    tolerance: float = 1e-6,
+    tolerance: float | str = 1e-6,
     max_iterations: int | None = None,
     engine: Engine = "auto",
     steps: int | None = None,
+    lattice_tolerance: Tolerance = None,
     scheme: Scheme = "second_order",
     device: DeviceChoice = "auto",
     progress: Progress | None = None,
@@ -50,13 +52,18 @@ def calibrate(
     `ACME.recovery` or `*.volatility`. `method` is `lm`, `lbfgs`, `adam` or an optax optimiser.
     `bounds` narrows the ranges of names. `smoothing` weighs the squared jumps of schedules. Further
     `starts` are scattered about the market's values, and each group of issuers keeps its best.
+    `tolerance` ends the search, and `lattice_tolerance` is the `tolerance` of `price`. One with a
+    unit, such as `"0.01bp"`, is always the lattice's.
     """
+    if isinstance(tolerance, str):
+        tolerance, lattice_tolerance = 1e-6, tolerance
     if not (smoothing >= 0 and tolerance > 0 and 1 <= starts <= MAX_STARTS):
         raise InputError(
             f"smoothing must not be negative, tolerance must be positive, "
             f"and starts from 1 to {MAX_STARTS}"
         )
     settings: dict[str, Any] = {"engine": engine, "steps": steps, "scheme": scheme}
+    settings["tolerance"] = lattice_tolerance
     make_method = method_maker(method)
     names = [str(name) for name in (fit.split(",") if isinstance(fit, str) else fit)]
     free = any(".recovery" in name for name in names)
@@ -76,4 +83,13 @@ def calibrate(
             raise InputError(f"there is no quote to fit to{cause}")
         problem = Problem(targets, parameters, smoothing)
         solution = search(problem, Settings(**settings), starts, tolerance, solver)
-        return summarise(problem, solution, market, settings)
+        fitted = with_inputs(market, problem.inputs(solution.values)[0])
+        prices, finer = repriced(targets, fitted, Settings(**settings))
+        if finer:  # at the fitted values, some quotes need more steps than they were given
+            problem = problem.on(finer)
+            solution = continued(
+                solution, solver(problem, solution.values, tolerance, solution.jacobian)
+            )
+            fitted = with_inputs(market, problem.inputs(solution.values)[0])
+            prices = repriced(targets, fitted, Settings(**settings))[0]
+        return summarise(problem, solution, fitted, prices, Settings(**settings))

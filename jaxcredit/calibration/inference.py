@@ -10,6 +10,7 @@ from jaxcredit.calibration.solvers import Solution
 from jaxcredit.dates.days import Floats
 
 _NO_EFFECT = 1e-7  # of notional, were the parameter to cross its whole range
+_MISSED = 1e-6  # of notional
 _COLLINEAR = 1e-6
 _STEP = 1e-4  # of the distance to the nearer bound
 _NEAR_BOUND = 1e-5  # of the range
@@ -24,16 +25,30 @@ class Inference(NamedTuple):
     free: np.ndarray  # off its bounds, and seen by a quote
 
 
+def _per_notional(problem: Problem) -> Floats:
+    """What turns each quote's residual into a share of its notional."""
+    targets = problem.targets
+    with np.errstate(all="ignore"):
+        scale = np.abs(targets.unit / targets.notional) / np.sqrt(targets.weight)
+    return np.nan_to_num(np.append(scale, 0.0)[problem.quote_slots], posinf=0)
+
+
 def has_effect(problem: Problem, jacobian: Floats) -> np.ndarray:
     """Which parameters move a quote's price, or a penalty, by more than rounding."""
-    targets, count = problem.targets, problem.quote_slots.shape[1]
-    with np.errstate(all="ignore"):
-        per_notional = np.append(
-            np.abs(targets.unit / targets.notional) / np.sqrt(targets.weight), 0.0
-        )
-    scale = np.nan_to_num(per_notional[problem.quote_slots, None], posinf=0)
-    largest = np.max(np.abs(jacobian[:, :count]) * scale, axis=1)
+    scale = _per_notional(problem)[..., None]
+    largest = np.max(np.abs(jacobian[:, : scale.shape[1]]) * scale, axis=1)
     return (largest * (problem.high - problem.low) > _NO_EFFECT) | problem.penalty.any(axis=1)
+
+
+def is_stuck(problem: Problem, solution: Solution) -> np.ndarray:
+    """The groups that miss a quote which nothing moves, or that miss every quote by over half."""
+    scale, targets = _per_notional(problem), problem.targets
+    misses = np.abs(solution.residuals[:, : scale.shape[1]]) * scale
+    prices = np.append(np.abs(targets.price / targets.notional), 0.0)[problem.quote_slots]
+    is_missed = misses > _MISSED
+    is_idle = ~has_effect(problem, np.nan_to_num(solution.jacobian)).any(axis=1)
+    is_far = np.all((is_missed & (misses > prices / 2)) | (scale == 0), axis=1)
+    return is_missed.any(axis=1) & (is_idle | is_far)
 
 
 def infer(problem: Problem, solution: Solution) -> Inference:

@@ -66,7 +66,6 @@ class Problem:
         self.wanted, self._scale = self._parameter >= 0, np.sqrt(targets.weight) / targets.unit
         self.start = np.array([inside(one) for one in parameters])
         self._last: tuple[Floats, np.ndarray, list[_Placed]] | None = None
-        self._priced: list[tuple[Floats, np.ndarray, np.ndarray, Floats]] = []
 
         steps = [
             k
@@ -105,7 +104,7 @@ class Problem:
     def on(self, parts: list[Part]) -> Self:
         """The same problem on another plan of its quotes."""
         other = copy(self)
-        other.parts, other._last, other._priced = parts, None, []
+        other.parts, other._last = parts, None
         return other
 
     def grouped(self, values: Floats) -> Floats:
@@ -127,16 +126,7 @@ class Problem:
             found[row, self.quote_position[quote]] = (pv - self.targets.price[quote]) * self._scale[
                 quote
             ]
-            self._priced.append((values, row, quote, pv))
         return np.concatenate([found, np.einsum("gpq,gq->gp", self._penalties(values), values)], 1)
-
-    def known_prices(self, values: Floats) -> Floats:
-        """Each quote's `pv` at the values of one start, or NaN if it was never evaluated there."""
-        found = np.full(len(self.quote_group), np.nan)
-        for tried, row, quote, pv in self._priced:
-            same = np.all(tried[row] == values[row % self.count], axis=1)
-            found[quote[same]] = pv[same]
-        return found
 
     def jacobian(self, values: Floats, active: np.ndarray) -> Floats:
         """The derivatives of the `active` rows' residuals by their parameters."""

@@ -2,20 +2,18 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from jaxcredit.calibration.inference import by_quotes, infer
+from jaxcredit.calibration.inference import by_quotes, infer, is_stuck
 from jaxcredit.calibration.problem import Problem
 from jaxcredit.calibration.solvers import Solution
 from jaxcredit.calibration.targets import residual_table
 from jaxcredit.engines.settings import Settings
 from jaxcredit.markets.market import Market
-from jaxcredit.markets.rewriting import with_inputs
 from jaxcredit.plans.reverse import derivatives
 from jaxcredit.portfolio.book import Book
-from jaxcredit.portfolio.pricing import price
 from jaxcredit.portfolio.results import error_column, trade_columns
 
 if TYPE_CHECKING:
@@ -132,38 +130,28 @@ def _described(book: Book) -> "pd.DataFrame":
     return pd.DataFrame({**trade_columns(book), "error": errors}, index=book.table.frame.index)
 
 
-def _prices(
-    problem: Problem, solution: Solution, market: Market, settings: dict[str, Any]
-) -> "pd.DataFrame":
-    """The quotes in the fitted market. Those that the last step has priced are not priced again."""
-    targets, pv = problem.targets, problem.known_prices(solution.values)
-    errors = targets.errors.copy()
-    if (rest := np.flatnonzero(np.isnan(pv) & (errors == ""))).size:
-        found = price(targets.trades.iloc[rest], market, **settings)
-        pv[rest], errors[rest] = found["pv"], found["error"]
-    return _described(targets.book).assign(pv=pv, error=errors)
-
-
 def summarise(
-    problem: Problem, solution: Solution, start: Market, settings: dict[str, Any]
+    problem: Problem, solution: Solution, market: Market, prices: "pd.DataFrame", settings: Settings
 ) -> Calibration:
     """The tables of a solution."""
     import pandas as pd
 
     targets, own, group = problem.targets, (problem.group, problem.position), problem.group
-    market, inference = (
-        with_inputs(start, problem.inputs(solution.values)[0]),
-        infer(problem, solution),
-    )
+    inference, stuck = infer(problem, solution), is_stuck(problem, solution)
+    done, note = solution.converged & ~stuck, inference.note[own].astype(object)
+    note[stuck[group]] = [
+        "; ".join(filter(None, ("its quotes are missed from every start", each)))
+        for each in note[stuck[group]]
+    ]
     parameters = pd.DataFrame(
         {
             "parameter": _names(problem),
             "value": solution.values[own],
             "standard_error": inference.standard_error[own],
             "start": [one.value for one in problem.parameters],
-            "status": np.where(solution.converged[group], "converged", "not converged"),
+            "status": np.where(done[group], "converged", "not converged"),
             "identified": inference.identified[own],
-            "note": inference.note[own],
+            "note": note.astype(str),
         }
     )
     # A group goes by the owner of its first parameter.
@@ -176,8 +164,7 @@ def summarise(
             "cost": solution.history[row, column],
         }
     )
-    residuals = residual_table(targets, _prices(problem, solution, market, settings))
-    converged = bool(solution.converged.all())
+    residuals = residual_table(targets, prices)
     return Calibration(
-        market, parameters, residuals, history, converged, problem, solution, Settings(**settings)
+        market, parameters, residuals, history, bool(done.all()), problem, solution, settings
     )

@@ -6,12 +6,14 @@ from collections.abc import Callable
 import numpy as np
 import scipy  # which loads `special` when it is first used
 
+from jaxcredit.calibration.inference import is_stuck
 from jaxcredit.calibration.problem import Problem
 from jaxcredit.calibration.solvers import Solution
 from jaxcredit.dates.days import Floats
 from jaxcredit.engines.settings import Settings
 
 ROUGH_STEPS, _ROUGH_TOLERANCE = 32, 1e-3
+_OTHER_STARTS = (0.01, 0.04, 0.15, 0.5)  # as shares of each range
 _MANY = 200  # rollbacks in one evaluation, which repay compiling a second lattice
 
 # From a problem, a start, a tolerance, and perhaps an estimate of the Jacobian there.
@@ -24,13 +26,30 @@ def search(
     """Each group's best solution."""
     scattered, targets = _scattered(problem, starts), problem.targets
     if (settings.steps or np.inf) < 4 * ROUGH_STEPS or starts * targets.rollbacks < _MANY:
-        return _best(solver(problem, scattered, tolerance, None), starts)
-    rough = problem.on(list(targets.book.parts(dataclasses.replace(settings, steps=ROUGH_STEPS))))
-    first = _best(solver(rough, scattered, max(tolerance, _ROUGH_TOLERANCE), None), starts)
-    last = solver(problem, first.values, tolerance, first.jacobian)
+        return _from_starts(problem, scattered, tolerance, solver)
+    rough = dataclasses.replace(settings, steps=ROUGH_STEPS, tolerance=None)
+    parts = list(targets.book.parts(rough))
+    first = _from_starts(problem.on(parts), scattered, max(tolerance, _ROUGH_TOLERANCE), solver)
+    return continued(first, solver(problem, first.values, tolerance, first.jacobian))
+
+
+def continued(first: Solution, last: Solution) -> Solution:
+    """The last solution, with the history of both."""
     return last._replace(
         history=np.hstack([first.history, last.history]),
         stepped=np.hstack([first.stepped, last.stepped]),
+    )
+
+
+def _from_starts(problem: Problem, starts: Floats, tolerance: float, solver: Solver) -> Solution:
+    """A group that no quote can move from its start, and that misses them, is tried from others."""
+    found = _best(solver(problem, starts, tolerance, None), len(starts) // problem.count)
+    if not (stuck := is_stuck(problem, found)).any():
+        return found
+    spread = (problem.low + share * (problem.high - problem.low) for share in _OTHER_STARTS)
+    others = [found.values, *(np.where(stuck[:, None], each, found.values) for each in spread)]
+    return continued(
+        found, _best(solver(problem, np.concatenate(others), tolerance, None), len(others))
     )
 
 

@@ -17,6 +17,7 @@ from jaxcredit.plans.forward import Jacobians
 from jaxcredit.portfolio.book import Book
 from jaxcredit.portfolio.planners.base import Part
 from jaxcredit.portfolio.planners.single_name import SingleName
+from jaxcredit.portfolio.pricing import price_table
 from jaxcredit.running.runner import take
 from jaxcredit.tables.grouping import Rows
 from jaxcredit.tables.table import FIRST_ROW, SOURCE, Table
@@ -25,6 +26,8 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _ROUNDING = 1e-10  # per unit notional, by which a quote may pass a bound
+_HIGHEST_NORMAL = _LOWEST_BLACK = 0.03  # of a volatility on a rate or a spread
+_PRICES = 0.5  # a forward above this is a price, whose Black volatility may be low
 _LEAST_VEGA = 1e-10  # per unit notional, for the whole of the volatility
 
 # Volatility and correlation move a straight bond too, though by less than this share of notional.
@@ -76,7 +79,9 @@ def read_targets(
     bend, rollbacks, is_volatility = np.zeros(len(table)), 0, quoted.style != ""
     no_volatility = "only european swaptions, caps and options on CDS have one; give a price"
 
-    parts = [part for planned in book.parts(chosen) if (part := planned.sound()).rows.size]
+    parts = [
+        part for planned in book.parts(chosen, refine=False) if (part := planned.sound()).rows.size
+    ]
     for part in parts:
         rows = part.rows
         if part.engine == "black":
@@ -156,6 +161,23 @@ def _prices(table: Table, quoted: Quotes, part: Converted) -> tuple[Floats, Floa
         advice = "a black volatility needs a positive one; quote a normal volatility or a price"
         causes = [f"the {name} is {level:.4%}, and {advice}" for level in least[failed]]
         quoted.fail(table, rows[failed], causes)
+    forward = np.where(live, np.abs(strip.forward), 0.0).max(axis=1)
+    for wrong, other in (
+        (
+            ~is_black & (volatility > np.maximum(forward, _HIGHEST_NORMAL)),
+            "normal volatility; if it is a black",
+        ),
+        (
+            is_black & (volatility < _LOWEST_BLACK) & (forward < _PRICES),
+            "black volatility; if it is a normal",
+        ),
+    ):
+        causes = [
+            f"{each:.2%} a year on a forward of {level:.2%} is not a plausible {other} one, "
+            "say so in volatility_type"
+            for each, level in zip(volatility[wrong], forward[wrong], strict=True)
+        ]
+        quoted.fail(table, rows[wrong], causes)
     value, vega, volga = values_and_vegas(strip, is_black, volatility)
     cause = "the price does not depend on it, so near to expiry or so far from the money"
     quoted.fail(table, rows[~(vega * volatility > _LEAST_VEGA)], cause)
@@ -173,6 +195,19 @@ def _check(
         for found, edge in zip(pv[beyond], limit[beyond] + 0.0, strict=True)
     ]
     quoted.fail(table, rows[beyond], causes)
+
+
+def repriced(
+    targets: Targets, market: Market, settings: Settings
+) -> tuple["pd.DataFrame", list[Part]]:
+    """The quotes' prices in a market, and their plan there if any lattice in it was refined."""
+    book = Book(targets.trades, market)
+    parts, usable = list(book.parts(settings)), targets.errors == ""
+    prices = price_table(book, parts)
+    parts = [part.some(np.flatnonzero(usable[part.rows])) for part in parts]
+    parts = [part for part in parts if part.rows.size]
+    is_refined = any(isinstance(part, SingleName) and part.settings.level for part in parts)
+    return prices, parts if is_refined else []
 
 
 def residual_table(targets: Targets, prices: "pd.DataFrame") -> "pd.DataFrame":

@@ -36,6 +36,12 @@ StepsOption = Annotated[
         help="Lattice steps to each trade's horizon; by default, chosen for each trade.",
     ),
 ]
+ToleranceOption = Annotated[
+    str | None,
+    typer.Option(
+        metavar="T", help="Refine each lattice to this share of notional, such as 0.01bp."
+    ),
+]
 SchemeOption = Annotated[Scheme, typer.Option(help="The lattice's time-stepping scheme.")]
 PrecisionOption = Annotated[
     Precision, typer.Option(help="Of the rollbacks. float32 is for GPUs that are slow in float64.")

@@ -19,6 +19,7 @@ _TRADES = (
     Column("par_spread", "par (bp)", "z,.2f", 1e4, optional=True),
     Column("option_value", "option", "z,.2f", optional=True),
     Column("standard_error", "std. error", ",.2f", optional=True),
+    Column("lattice_error", "lattice error", ",.2f", optional=True),
     Column("engine", "engine", optional=True),
 )
 _TOTALS = (
@@ -35,6 +36,7 @@ def price(
     output: options.OutputOption = None,
     engine: options.EngineOption = "auto",
     steps: options.StepsOption = None,
+    tolerance: options.ToleranceOption = None,
     scheme: options.SchemeOption = "second_order",
     precision: options.PrecisionOption = "float64",
     device: options.DeviceOption = "auto",
@@ -49,7 +51,7 @@ def price(
 
     if output is not None:
         check_output(output, inputs=[trades, *options.market_inputs(market)])
-    task = price_task(Settings(engine, steps, scheme, precision))
+    task = price_task(Settings(engine, steps, scheme, precision, tolerance))
     today = read_market(market, dayfirst=dayfirst)
     stream = Stream(trades, today, output, piece_size, device, scheduler, dayfirst, party, mapping)
     failures, ends, sums = Failures(), Ends(), []

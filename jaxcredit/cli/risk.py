@@ -46,6 +46,7 @@ def risk(
     ] = None,
     engine: options.EngineOption = "auto",
     steps: options.StepsOption = None,
+    tolerance: options.ToleranceOption = None,
     scheme: options.SchemeOption = "second_order",
     precision: options.PrecisionOption = "float64",
     device: options.DeviceOption = "auto",
@@ -62,7 +63,7 @@ def risk(
     if output is not None:
         check_output(output, inputs=[trades, *options.market_inputs(market)])
     check_picture(plot)
-    settings = Settings(engine, steps, scheme, precision)
+    settings = Settings(engine, steps, scheme, precision, tolerance)
     today = read_market(market, dayfirst=dayfirst)
     task = risk_task(None if factors is None else _names(factors), settings)
     stream = Stream(

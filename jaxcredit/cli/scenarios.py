@@ -49,6 +49,7 @@ def scenarios(
     ] = False,
     engine: options.EngineOption = "auto",
     steps: options.StepsOption = None,
+    tolerance: options.ToleranceOption = None,
     scheme: options.SchemeOption = "second_order",
     precision: options.PrecisionOption = "float64",
     device: options.DeviceOption = "auto",
@@ -61,7 +62,10 @@ def scenarios(
     """Revalue a book under shifts to its market."""
     import pandas as pd
 
-    level, settings = parse_confidence(confidence), Settings(engine, steps, scheme, precision)
+    level, settings = (
+        parse_confidence(confidence),
+        Settings(engine, steps, scheme, precision, tolerance),
+    )
     table = read_table(shifts, numeric=("shift", "quote"), layout="shifts", dayfirst=dayfirst)
     base = read_market(market, dayfirst=dayfirst)
     moves = parse_shifts(table, base)

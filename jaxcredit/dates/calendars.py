@@ -11,6 +11,7 @@ from jaxcredit.dates.days import Days, to_day
 
 NONE, WEEKENDS = "none", "weekends"
 _USD_CDS = "weekends and Juneteenth rolls"
+_JPY_CDS = "weekends and Tokyo's holidays at the equinoxes' rolls"
 _YEARS = range(1980, 2100)
 CALENDARS = (NONE, WEEKENDS, "US", "UK", "TARGET", "Tokyo", "Zurich", "Sydney", "Toronto")
 CALENDAR_SYNONYMS = {
@@ -42,8 +43,14 @@ def _holidays(name: str) -> list[datetime.date]:
     if name in (NONE, WEEKENDS):
         return []
     if name == _USD_CDS:
-        rolls = (datetime.date(year, 6, 20) for year in range(2022, 2300))
-        return [date for date in rolls if date.weekday() == 0]
+        junes = (datetime.date(year, 6, 20) for year in range(2022, 2300))
+        return [date for date in junes if date.weekday() == 0]
+    if name == _JPY_CDS:  # only those that delay a March or a September roll
+        rolls = np.array(
+            [f"{year}-{month}-20" for year in _YEARS for month in ("03", "09")], "M8[D]"
+        )
+        paid = np.busday_offset(rolls, 0, "following", busdaycal=_calendar("Tokyo"))
+        return np.concatenate(list(map(np.arange, rolls, paid))).tolist()
 
     import holidays
 
@@ -68,7 +75,7 @@ def _calendar(name: str) -> np.busdaycalendar:
 def cds_calendar(currency: str, today: int) -> str:
     """The calendar of a standard CDS traded on `today`."""
     if currency == "JPY":
-        return "Tokyo"
+        return _JPY_CDS
     if currency == "USD" and today >= to_day(datetime.date(2022, 6, 1)):
         return _USD_CDS
     return WEEKENDS

@@ -1,8 +1,7 @@
 """The grid of each option.
 
-It depends on the trade and on the model's structure alone, so a price does not depend on the
-rest of the book and does not jump when a parameter moves. Times are rounded up, so that similar
-trades share a lattice.
+It depends on the trade, on the model's structure and on the level of refinement alone, so a price
+does not depend on the rest of the book. Times are rounded up, so similar trades share a lattice.
 """
 
 from typing import NamedTuple
@@ -18,10 +17,8 @@ from jaxcredit.lattice.grid import EARLIER_SHARE
 from jaxcredit.models.model import Factors
 from jaxcredit.numerics.steps import FOREVER
 
-LINEAR_STEPS = 128  # of the forward pass that values legs
-# Two normal factors and rights on dates are accurate on the light grid, up to this many years.
-LIGHT_STEPS, _LIGHT_HORIZON = 128, 12.5
-FULL_STEPS = 256
+DATED_STEPS, FULL_STEPS = 96, 192  # the first is enough for rights on dates, with two factors
+_LIGHT_HORIZON, _PAPER_STEPS = 12.5, 128
 
 
 class Grids(NamedTuple):
@@ -33,10 +30,10 @@ class Grids(NamedTuple):
 
 
 def choose_grids(option: Option, factors: Factors, settings: Settings) -> list[Grids]:
-    """Two stages of half the steps each, and a third before them if exercise starts soon."""
+    """Two stages of half the steps each, after up to two finer ones for early exercise."""
     horizon = np.max([leg.edges[:, -1] for leg in (option.leg, *option.underlyings)], axis=0)
     if settings.scheme != "second_order":
-        steps = _steps_apart(option, horizon[:, None], settings.steps or LIGHT_STEPS)
+        steps = _at_level(option, horizon[:, None], settings.steps or _PAPER_STEPS, settings)
         return [Grids(steps == n, horizon[:, None], n) for n in np.unique(steps).tolist()]
     horizon = _round_up(horizon)
     times = np.concatenate([part.times for part in option.rights + option.fixings], axis=1)
@@ -45,26 +42,32 @@ def choose_grids(option: Option, factors: Factors, settings: Settings) -> list[G
     kinks = [right.times for right in option.rights] + [
         np.where(each.times > 0, each.times, FOREVER) for each in option.fixings if each.floored
     ]
-    first = np.concatenate([np.full((len(last), 1), FOREVER), *kinks], axis=1).min(axis=1)
+    dates = np.concatenate([np.full((len(last), 1), FOREVER), *kinks], axis=1)
+    first, ahead = dates.min(axis=1), np.where(dates > SAME_TIME, dates, FOREVER).min(axis=1)
     split = np.minimum(EARLIER_SHARE * horizon, _round_up(last))
     early = np.clip(_round_up(2 * first), split / 12, EARLIER_SHARE * split)
-    ends, soon = np.stack([early, split, horizon], axis=1), first < split / 4
+    ends = np.stack([np.minimum(_round_up(2 * ahead), early / 3), early, split, horizon], axis=1)
+    stages = 2 + (first < split / 4) * (1 + (ahead < early / 6))
 
-    normal = all(factor is not None and not factor.lognormal for factor in factors[:2])
-    on_dates = all(right.stays_open is None for right in option.rights)
-    light = normal & on_dates & ~soon & (horizon < _LIGHT_HORIZON)
-    light &= not option.is_reciprocal  # which magnifies the error in a long zero
-    steps = np.where(light, settings.steps or LIGHT_STEPS, settings.steps or FULL_STEPS) // 2
-    if option.fixings:
-        for three in np.unique(soon).tolist():
-            steps = np.where(
-                soon == three, _steps_apart(option, ends[:, 1 - three :], steps), steps
-            )
-    shapes = sorted(set(zip(soon.tolist(), steps.tolist(), strict=True)))
-    return [
-        Grids((soon == three) & (steps == count), ends[:, 1 - three :], count)
-        for three, count in shapes
-    ]
+    is_light = np.full(len(last), all(right.stays_open is None for right in option.rights))
+    is_light &= all(factor is not None for factor in factors[:2]) & (horizon < _LIGHT_HORIZON)
+    is_light &= not option.is_reciprocal  # which magnifies the error in a long zero
+    steps = np.where(is_light, settings.steps or DATED_STEPS, settings.steps or FULL_STEPS) // 2
+    for count in np.unique(stages).tolist():
+        found = _at_level(option, ends[:, -count:], steps, settings)
+        steps = np.where(stages == count, found, steps)
+    shapes = sorted(set(zip(stages.tolist(), steps.tolist(), strict=True)))
+    return [Grids((stages == count) & (steps == n), ends[:, -count:], n) for count, n in shapes]
+
+
+def _at_level(
+    option: Option, ends: Floats, steps: np.ndarray | int, settings: Settings
+) -> np.ndarray:
+    """The `steps` of a stage at the settings' level. Those that are compared must really differ."""
+    if not settings.refines:
+        return _steps_apart(option, ends, steps)
+    half = _steps_apart(option, ends, np.maximum(steps // 2, 1))
+    return _steps_apart(option, ends, np.maximum(half * 2.0 ** (settings.level + 1), 1).astype(int))
 
 
 def _steps_apart(option: Option, ends: Floats, steps: np.ndarray | int) -> np.ndarray:

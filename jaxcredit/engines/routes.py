@@ -133,4 +133,7 @@ def choose_route(claim: Claim, traits: Traits, model: Model, settings: Settings)
 
     exact = exact_method(model, settings)
     standard = traits.is_standard and model.quoted_by == "cds"
-    return Route("curve" if standard else exact, exact if has_option else None)
+    # The lattice matches its legs to its curves period by period. So an option on a standard swap
+    # takes the ISDA model's curves, and agrees with the swap whether it is used or not.
+    legs = "curve" if standard else exact
+    return Route(legs, legs if has_option else None)

@@ -2,14 +2,19 @@
 
 import numbers
 from dataclasses import dataclass
-from typing import Literal, get_args
+from typing import Any, Literal, get_args
 
 from jaxcredit.errors import InputError
 from jaxcredit.lattice.grid import Scheme
 from jaxcredit.lattice.rollback import Precision
+from jaxcredit.tables.cells import Number, parse_option
 
 Engine = Literal["auto", "curve", "lattice", "closed_form"]
 MIN_STEPS, MAX_STEPS = 4, 5000
+Tolerance = float | str | None
+DEFAULT_TOLERANCE = 1.5e-5
+_DEFAULT_LEVELS = 4
+_TOLERANCE = Number(1e-12, 0.01, absurd=0.001)
 
 
 @dataclass(frozen=True)
@@ -20,8 +25,29 @@ class Settings:
     steps: int | None = None  # chosen for each trade
     scheme: Scheme = "second_order"
     precision: Precision = "float64"
+    tolerance: Any = None  # as a share of notional, once it is parsed
+    level: int = 0  # how many times the steps are doubled
+
+    @property
+    def refines(self) -> bool:
+        """Whether lattices are refined by their errors, which `steps` alone turns off."""
+        return self.tolerance is not None or (self.steps is None and self.scheme == "second_order")
+
+    @property
+    def target(self) -> float:
+        """The estimated error at which refining stops."""
+        return self.tolerance or DEFAULT_TOLERANCE
+
+    def levels(self, steps: int) -> int:
+        """How many lattices may be tried, if the first has so many `steps`."""
+        most = max((MAX_STEPS // steps).bit_length(), 1)
+        return most if self.tolerance else min(most, _DEFAULT_LEVELS)
 
     def __post_init__(self) -> None:
+        if self.tolerance is not None:
+            object.__setattr__(
+                self, "tolerance", parse_option("tolerance", self.tolerance, _TOLERANCE)
+            )
         for name, kind in (("engine", Engine), ("scheme", Scheme), ("precision", Precision)):
             if getattr(self, name) not in (allowed := get_args(kind)):
                 raise InputError(

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Float
 
 from jaxcredit.curves.term_structures import as_floats
-from jaxcredit.engines.curves import curve_options, curves_by
+from jaxcredit.engines.curves import engine_curves
 from jaxcredit.engines.routes import exact_method
 from jaxcredit.engines.settings import Settings
 from jaxcredit.lattice.fit import Lattice, state_prices
@@ -42,7 +42,7 @@ def implied_survival(
 
 
 def _survival(model: Model, times: Array, method: str, settings: Settings) -> Survival:
-    curve = curves_by(model, *curve_options(method, settings)).knock_out
+    curve = engine_curves(model, method, settings).knock_out
     forward = curve.survival(times)
     conditional = 1 - forward / jnp.append(1.0, forward[:-1])
     if model.rate is None or model.intensity is None:

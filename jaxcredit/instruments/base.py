@@ -142,6 +142,11 @@ class Instrument(eqx.Module):
                 )
 
     @classmethod
+    def _warnings(cls, terms: Terms) -> Iterator[Problem]:
+        """Terms that are priced only approximately, and by about how much."""
+        yield from ()
+
+    @classmethod
     def _variant(cls, terms: Terms) -> np.ndarray:
         """A number for each contract, the same for those whose claims have the same structure."""
         return np.zeros(len(terms), dtype=int)

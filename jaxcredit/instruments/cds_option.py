@@ -81,7 +81,11 @@ class CdsOption(Instrument):
 
     @classmethod
     def _traits(cls, terms: Terms) -> Traits:
-        return Traits(is_option=True, is_on_spreads=not terms.has("volatility")[0])
+        return Traits(
+            is_option=True,
+            is_on_spreads=not terms.has("volatility")[0],
+            is_standard=not terms.clock.textbook,
+        )
 
     @classmethod
     def _black(cls, terms: Terms) -> BlackOption | None:

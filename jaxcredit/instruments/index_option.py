@@ -67,7 +67,11 @@ class CdsIndexOption(Instrument):
 
     @classmethod
     def _traits(cls, terms: Terms) -> Traits:
-        return Traits(is_option=True, is_on_spreads=not terms.has("volatility")[0])
+        return Traits(
+            is_option=True,
+            is_on_spreads=not terms.has("volatility")[0],
+            is_standard=not terms.clock.textbook,
+        )
 
     @classmethod
     def _resolve(cls, terms: Terms) -> Resolved:

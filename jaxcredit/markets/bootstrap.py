@@ -9,8 +9,7 @@ from jaxtyping import Array, Float
 from jaxcredit.curves.credit_quotes import Anchors, CreditContracts, bootstrap_hazard
 from jaxcredit.curves.risky import IssuerCurves, RecoveryModel
 from jaxcredit.curves.term_structures import Bootstrapped, HazardCurve
-from jaxcredit.engines.curves import curves_by
-from jaxcredit.engines.settings import Settings
+from jaxcredit.engines.curves import Pass, curves_by
 from jaxcredit.models.model import Factors, Model, QuotedBy
 from jaxcredit.numerics.steps import Steps
 
@@ -80,12 +79,12 @@ def fitted_curves(
     recovery: Steps,
     factors: Factors,
     contracts: Contracts,
-    method: str,
-    settings: Settings,
+    before: IssuerCurves | None,
+    this: Pass,
 ) -> IssuerCurves:
     """The curves on which a leg has its value in the model, with the quotes keeping theirs."""
     model = issuer_model(rates, hazards, quotes, recovery, factors, contracts)
-    return curves_by(model, method, settings)
+    return curves_by(model, before, this)
 
 
 def _quoted(

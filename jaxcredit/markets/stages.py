@@ -7,7 +7,7 @@ import jax
 import numpy as np
 
 from jaxcredit.curves.term_structures import Bootstrapped
-from jaxcredit.engines.curves import curve_options
+from jaxcredit.engines.curves import Pass, passes
 from jaxcredit.engines.settings import Settings
 from jaxcredit.markets import bootstrap
 from jaxcredit.markets.currencies import DISCOUNT, TOLERANCE, Currency
@@ -82,7 +82,7 @@ class FamilyStages:
         if any(each is None for each in family.inputs.factors):
             self.factors.slots[:, -1] = -1  # a correlation needs two factors
         self._discount = Link.to(rates.discount, 0 * self._members)
-        self._curves: dict[tuple[str, Settings], Stage] = {}
+        self._curves: dict[tuple[Pass, ...], Stage] = {}
         self.hazards = Stage(
             _HAZARDS,
             (
@@ -109,16 +109,24 @@ class FamilyStages:
 
     def curves(self, method: str = "curve", settings: Settings | None = None) -> Stage:
         """Each member's curves for an engine."""
-        if (options := curve_options(method, settings or Settings())) not in self._curves:
-            if method == "curve":
+        return self._after(tuple(passes(self.structure, method, settings or Settings())))
+
+    def _after(self, done: tuple[Pass, ...]) -> Stage:
+        if done not in self._curves:
+            if done[-1][0] == "curve":
                 given = self._discount, *self._own(self.hazards, self.recovery)
                 stage = Stage(
                     _INDEPENDENT, given, (self.family.contracts.recovery_model,), "shared"
                 )
             else:
-                stage = Stage(_FITTED, self._of_a_model(), options, "shared")
-            self._curves[options] = stage
-        return self._curves[options]
+                before = (
+                    self._own(self._after(done[:-1]))
+                    if done[:-1]
+                    else [Gather(None, self._members)]
+                )
+                stage = Stage(_FITTED, (*self._of_a_model(), *before), done[-1:], "shared")
+            self._curves[done] = stage
+        return self._curves[done]
 
     def _of_a_model(self) -> tuple[Link | Gather, ...]:
         own = self._own(self.hazards, self.quotes, self.recovery, self.factors)

@@ -19,7 +19,7 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float
 
-from jaxcredit.curves.credit_quotes import bootstrap_hazard
+from jaxcredit.curves.credit_quotes import Anchors, bootstrap_hazard
 from jaxcredit.curves.risky import IssuerCurves, RiskyCurve
 from jaxcredit.lattice.fit import Fit, fit
 from jaxcredit.lattice.geometry import Geometry
@@ -31,10 +31,9 @@ from jaxcredit.models.model import Model
 from jaxcredit.numerics.special import ratio
 from jaxcredit.numerics.steps import Steps
 
-_STAGE_ENDS = (12.0, 40.0)  # years; beyond them both corrections stay at their last values
-# Each round cuts the disagreement between hazard and gap about fifty times, so all but the last
-# can use a rough lattice.
-_ROUGH_ROUNDS, _ROUGH_STEPS = 2, 32
+# In years. Beyond them both corrections stay at their last values.
+_FORMULA_ENDS, _LATTICE_ENDS = (12.0, 40.0), (2.0, 12.0, 40.0)
+_FIRST_ROUNDS = 2  # each cuts the disagreement between hazard and gap about fifty times
 
 
 class _Corrections(NamedTuple):
@@ -84,43 +83,65 @@ def fit_to_curves(geometry: Geometry, curves: list[RiskyCurve]) -> Fit:
     )
 
 
-def model_curves(model: Model, steps: int, scheme: Scheme, *, closed_form: bool) -> IssuerCurves:
-    """The curves on which every leg has its value in the model."""
-    if not needs_state_prices(model):
-        return model._independent_curves()
-    on_debt = model.quoted_by == "debt" and model.recovery_model == "market_value"
-    # Under market-value recovery, debt alone fixes the debt curve with no help from the lattice.
-    anchors = None if on_debt else model.anchors
-    targets = None if anchors is None else anchors.values(model._independent_curves())
-    knots = model.hazard.forward.breaks
+def formula_curves(model: Model, steps: int, scheme: Scheme) -> IssuerCurves:
+    """The curves on which every leg has its value in a Gaussian or a multifactor model."""
+    return _improved(
+        model, model.hazard.rates, Grid(jnp.array(_FORMULA_ENDS), steps // 2, scheme), True
+    )
 
-    def improve(hazards: Array, steps: int) -> tuple[Array, IssuerCurves]:
-        grid = Grid(jnp.array(_STAGE_ENDS), steps // 2, scheme)
-        # The last span is half a step long, or empty, so the one before it carries on instead.
-        cuts, no_hazard = grid.edges[1:-2], Steps(knots, jnp.zeros_like(hazards))
-        base = IssuerCurves.independent(
-            model.discount.forward, no_hazard, model.recovery, model.recovery_model, cuts
-        )
-        starts = base.knock_out.starts
-        if isinstance(model.intensity, MultiFactor):
-            found = _multifactor(model, grid, on_debt)
-        elif closed_form:
-            found = _gaussian(model, grid, on_debt)
-        else:
-            found = _from_lattice(model, grid, base.shifted(Steps(knots, hazards)(starts)), on_debt)
-        corrected = _corrected(base, cuts, found)
-        if anchors is not None and targets is not None:
-            hazards, residuals = bootstrap_hazard(anchors, targets, model.hazard.times, corrected)
-            hazards += jnp.where(
-                jnp.abs(residuals) < 1e4 * jnp.finfo(residuals.dtype).eps, 0, jnp.nan
-            )
-        return hazards, corrected.shifted(Steps(knots, hazards)(starts))
 
-    hazards = model.hazard.rates
-    if anchors is not None and not closed_form:
-        rough = max(steps // 4, min(steps, _ROUGH_STEPS))
-        hazards = lax.fori_loop(0, _ROUGH_ROUNDS, lambda _, last: improve(last, rough)[0], hazards)
-    return improve(hazards, steps)[1]
+def lattice_curves(
+    model: Model, before: IssuerCurves | None, steps: int, scheme: Scheme
+) -> IssuerCurves:
+    """The same by a forward pass, given the curves of a coarser one if there has been any."""
+    grid = Grid(jnp.array(_LATTICE_ENDS), max(3 * steps // 8, 2), scheme)
+
+    def improve(curves: IssuerCurves | None) -> IssuerCurves:
+        hazards = model.hazard.rates
+        if curves is not None and _anchors(model) is not None:
+            found = Steps(curves.knock_out.breaks, curves.knock_out.hazard)
+            hazards = found(jnp.append(0.0, model.hazard.forward.breaks))
+        return _improved(model, hazards, grid, False)
+
+    if before is not None or _anchors(model) is None:
+        return improve(before)
+    hazard = model.hazard.forward
+    start = IssuerCurves.independent(
+        model.discount.forward, hazard, model.recovery, model.recovery_model, grid.edges[1:-2]
+    )
+    return lax.fori_loop(0, _FIRST_ROUNDS, lambda _, curves: improve(curves), start)
+
+
+def _is_on_debt(model: Model) -> bool:
+    return model.quoted_by == "debt" and model.recovery_model == "market_value"
+
+
+def _anchors(model: Model) -> Anchors | None:
+    """Under market-value recovery, debt alone fixes the debt curve without the lattice."""
+    return None if _is_on_debt(model) else model.anchors
+
+
+def _improved(model: Model, hazards: Array, grid: Grid, by_formula: bool) -> IssuerCurves:
+    """The corrections at these hazards, and then the hazards that reprice the quotes with them."""
+    on_debt, anchors, knots = _is_on_debt(model), _anchors(model), model.hazard.forward.breaks
+    # The last span is half a step long, or empty, so the one before it carries on instead.
+    cuts, no_hazard = grid.edges[1:-2], Steps(knots, jnp.zeros_like(hazards))
+    base = IssuerCurves.independent(
+        model.discount.forward, no_hazard, model.recovery, model.recovery_model, cuts
+    )
+    starts = base.knock_out.starts
+    if isinstance(model.intensity, MultiFactor):
+        found = _multifactor(model, grid, on_debt)
+    elif by_formula:
+        found = _gaussian(model, grid, on_debt)
+    else:
+        found = _from_lattice(model, grid, base.shifted(Steps(knots, hazards)(starts)), on_debt)
+    corrected = _corrected(base, cuts, found)
+    if anchors is not None:
+        targets = anchors.values(model._independent_curves())
+        hazards, residuals = bootstrap_hazard(anchors, targets, model.hazard.times, corrected)
+        hazards += jnp.where(jnp.abs(residuals) < 1e4 * jnp.finfo(residuals.dtype).eps, 0, jnp.nan)
+    return corrected.shifted(Steps(knots, hazards)(starts))
 
 
 def _corrected(base: IssuerCurves, cuts: Array, found: _Corrections) -> IssuerCurves:

@@ -79,10 +79,14 @@ class Book:
                 terms = Terms(columns, clock, currency).take(chosen)
                 yield from resolved(self.table, kind, terms, rows[chosen])
 
-    def parts(self, settings: Settings) -> Iterator[Part]:
-        """Every trade that can be planned, in parts that are made as they are asked for."""
+    def parts(self, settings: Settings, *, refine: bool = True) -> Iterator[Part]:
+        """Every trade that can be planned, in parts that are made as they are asked for.
+
+        To `refine` the lattices is to price on them, so only then does this evaluate anything.
+        """
         for batch in self.batches():
-            yield from PLANNERS[batch.kind._planner].plan(self, batch, settings)
+            for part in PLANNERS[batch.kind._planner].plan(self, batch, settings):
+                yield from part.refined() if refine else [part]
 
     def _check_places(self) -> None:
         table, names, hinted = self.table, self.names, set(self.context.hinted)

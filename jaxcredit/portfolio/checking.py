@@ -17,7 +17,9 @@ def check_trades(trades: "pd.DataFrame", market: Market | None) -> Blotter:
     """The trades, with their problems in its table. With no market, only cells are checked."""
     if market is not None:
         book = Book(trades, market)
-        for _ in book.parts(Settings()):  # which finds the terms that cannot be planned
+        for _ in book.parts(
+            Settings(), refine=False
+        ):  # which finds the terms that cannot be planned
             pass
         return book.blotter
     blotter = Blotter(trade_table(trades), None)

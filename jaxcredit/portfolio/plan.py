@@ -9,7 +9,7 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
 from jaxcredit.dates.days import Floats
-from jaxcredit.engines.settings import Engine, Settings
+from jaxcredit.engines.settings import Engine, Settings, Tolerance
 from jaxcredit.errors import InputError
 from jaxcredit.lattice.grid import Scheme
 from jaxcredit.lattice.rollback import Precision
@@ -33,6 +33,7 @@ def plan(
     *,
     engine: Engine = "auto",
     steps: int | None = None,
+    tolerance: Tolerance = None,
     scheme: Scheme = "second_order",
     precision: Precision = "float64",
     device: DeviceChoice = "auto",
@@ -56,7 +57,7 @@ def plan(
         >>> deltas = jax.grad(lambda x: book.value(x).sum())(x)
     """
     with using(device), reported(progress):
-        return Plan(trades, market, Settings(engine, steps, scheme, precision))
+        return Plan(trades, market, Settings(engine, steps, scheme, precision, tolerance))
 
 
 class Plan:

@@ -27,6 +27,7 @@ MEASURES = (
     "implied_volatility",
     "index_basis",
     "standard_error",
+    "lattice_error",
 )
 
 
@@ -65,6 +66,14 @@ class Results:
         self._measures = {name: np.full(len(book.table), np.nan) for name in MEASURES}
         self._engines = [""]
         self._engine = np.zeros(len(book.table), dtype=int)
+        self._warnings: dict[int, str] = {}
+
+    def warn(self, rows: Rows, texts: Any) -> None:
+        """Add to the warnings of some rows, one text for all or one for each."""
+        for row, text in zip(
+            rows.tolist(), np.broadcast_to(texts, rows.shape).tolist(), strict=True
+        ):
+            self._warnings[row] = "; ".join(filter(None, (self._warnings.get(row), text)))
 
     def record(self, rows: Rows, engine: str, measures: Mapping[str, Floats]) -> None:
         """Keep the measures of some rows."""
@@ -80,6 +89,7 @@ class Results:
             **trade_columns(book),
             "engine": text_column(self._engines, self._engine),
             **self._measures,
+            "warning": error_column(self._warnings, len(table)),
             "error": error_column(table.errors, len(table)),
         }
         return with_carried(columns, table, book.context.types)

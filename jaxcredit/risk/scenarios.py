@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from jaxcredit.dates.days import Floats
-from jaxcredit.engines.settings import Engine, Settings
+from jaxcredit.engines.settings import Engine, Settings, Tolerance
 from jaxcredit.errors import InputError
 from jaxcredit.lattice.grid import Scheme
 from jaxcredit.lattice.rollback import Precision
@@ -39,6 +39,7 @@ def scenarios(
     *,
     engine: Engine = "auto",
     steps: int | None = None,
+    tolerance: Tolerance = None,
     scheme: Scheme = "second_order",
     precision: Precision = "float64",
     device: DeviceChoice = "auto",
@@ -52,7 +53,7 @@ def scenarios(
     date to the next is a scenario. A bad row of `shifts` raises `InputError`. A trade that has no
     value in a scenario keeps its row, with the cause in `error`. The options are those of `price`.
     """
-    settings = Settings(engine, steps, scheme, precision)
+    settings = Settings(engine, steps, scheme, precision, tolerance)
     task = scenario_task(parse_shifts(shifts, market), settings)
     if task.rounds * len(trades) > MAX_ROWS:
         raise InputError(

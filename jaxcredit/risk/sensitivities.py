@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from jaxcredit.engines.settings import Engine, Settings
+from jaxcredit.engines.settings import Engine, Settings, Tolerance
 from jaxcredit.errors import InputError
 from jaxcredit.lattice.grid import Scheme
 from jaxcredit.lattice.rollback import Precision
@@ -51,6 +51,7 @@ def sensitivities(
     factors: Iterable[str] | str | None = None,
     engine: Engine = "auto",
     steps: int | None = None,
+    tolerance: Tolerance = None,
     scheme: Scheme = "second_order",
     precision: Precision = "float64",
     device: DeviceChoice = "auto",
@@ -63,7 +64,7 @@ def sensitivities(
     `factors` picks some of the factors. A trade that cannot be priced has one row, with its
     `error`. The other keywords are those of `price`.
     """
-    task = risk_task(factors, Settings(engine, steps, scheme, precision))
+    task = risk_task(factors, Settings(engine, steps, scheme, precision, tolerance))
     with running(market, device, scheduler) as run:
         return run(task, trades, progress, None).reset_index(drop=True)
 

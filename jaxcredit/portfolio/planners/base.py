@@ -3,7 +3,7 @@
 import abc
 import dataclasses
 from collections.abc import Callable, Iterator
-from typing import TYPE_CHECKING, ClassVar, NamedTuple, Self
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
@@ -95,6 +95,15 @@ class Part(abc.ABC):
             discount = self.book.market.currencies[self.currency].discount
             facts["settlement_discount"] = discount(facts["settlement"])
         return take(facts, self.batch.contract)
+
+    def refined(self) -> Iterator["Part"]:
+        """The trades, in parts whose lattices are as fine as they need."""
+        yield self
+
+    def warnings(self) -> Iterator[tuple[np.ndarray, Any]]:
+        """Marks of trades whose price is in doubt, each with the text, or a text for each."""
+        for marks, column, cause in self.batch.kind._warnings(self.batch.terms):
+            yield marks[self.batch.contract], f"{column}: {cause}"
 
     @abc.abstractmethod
     def measures(self, values: Values) -> dict[str, Floats]:

@@ -10,6 +10,7 @@ from jaxcredit.claims.claim import Claim, Option
 from jaxcredit.dates.days import Floats
 from jaxcredit.engines import lattice
 from jaxcredit.engines.black import leg_value
+from jaxcredit.engines.curves import LINEAR_STEPS
 from jaxcredit.engines.grids import Grids, choose_grids
 from jaxcredit.engines.routes import Route
 from jaxcredit.engines.settings import Settings
@@ -61,6 +62,15 @@ def claim_totals(
     for grids in choose_grids(option, issuers.structure.factors, settings):
         if (trades := np.flatnonzero(grids.trades[held.contract])).size:
             yield trades, _total(held.some(trades), issuers, route, settings, grids)
+
+
+def most_steps(held: Held, issuers: Issuers, settings: Settings) -> int:
+    """The steps of the largest lattice that the trades need, in two stages' worth."""
+    found = [settings.steps or LINEAR_STEPS]
+    if held.claim.option is not None:
+        grids = choose_grids(held.claim.option, issuers.structure.factors, settings)
+        found += [2 * each.steps for each in grids if each.trades[held.contract].any()]
+    return max(found)
 
 
 def _total(

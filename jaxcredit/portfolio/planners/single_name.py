@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 import jax
 import jax.numpy as jnp
@@ -25,9 +25,10 @@ from jaxcredit.plans.stages import Check, Failure, Link, Stage, Total
 from jaxcredit.plans.values import Values, evaluate, results
 from jaxcredit.portfolio.batches import Batch
 from jaxcredit.portfolio.planners.base import Jumps, Part
-from jaxcredit.portfolio.planners.claims import Held, claim_totals
+from jaxcredit.portfolio.planners.claims import Held, claim_totals, most_steps
 from jaxcredit.portfolio.planners.jumps import jump_to_default
-from jaxcredit.running.runner import Gather, Kernel, run
+from jaxcredit.portfolio.refinement import refined
+from jaxcredit.running.runner import Gather, Kernel, run, take
 from jaxcredit.tables.grouping import Rows, distinct_rows, groups
 
 if TYPE_CHECKING:
@@ -61,17 +62,9 @@ def plan(
             book.table.fail(batch.rows, "type", route.refusal)
             continue
         batch = batch._replace(claim=simplified(batch.claim, issuers.structure.recovery_model))
-        held = Held(batch.claim, batch.contract, book.member[batch.rows], batch.weights)
-        engine, strikes = (
-            "black" if route.by_black else route.engine,
-            _strikes(batch, held, issuers),
-        )
-        for trades, total in _totals(held, issuers, route, settings):
-            conditions = (*total.conditions, *(x._replace(rows=x.rows[trades]) for x in strikes))
-            total = total._replace(conditions=conditions)
-            yield SingleName(
-                book, batch.some(trades), total, engine, issuers, route, settings, can_jump
-            )
+        engine = "black" if route.by_black else route.engine
+        unplanned = SingleName(book, batch, Total(()), engine, issuers, route, settings, can_jump)
+        yield from (part for _, part in unplanned.at(settings.level))
 
 
 def _totals(
@@ -112,6 +105,51 @@ class SingleName(Part):
     route: Route
     settings: Settings
     can_jump: bool
+    errors: Floats | None = None  # of its lattices, per unit notional, if they were estimated
+
+    def some(self, trades: Rows | slice) -> Self:
+        return dataclasses.replace(super().some(trades), errors=take(self.errors, trades))
+
+    def at(self, level: int) -> Iterator[tuple[Rows | slice, Self]]:
+        """The trades planned at a level of refinement, in parts of one shape of grid each."""
+        settings, held = dataclasses.replace(self.settings, level=level), self.held
+        strikes = _strikes(self.batch, held, self.issuers)
+        for trades, total in _totals(held, self.issuers, self.route, settings):
+            conditions = (*total.conditions, *(x._replace(rows=x.rows[trades]) for x in strikes))
+            own = {"batch": self.batch.some(trades), "total": total._replace(conditions=conditions)}
+            yield trades, dataclasses.replace(self, settings=settings, **own)
+
+    def refined(self) -> Iterator[Part]:
+        if self.engine != "lattice" or not self.settings.refines:
+            yield self
+            return
+        planned: dict[int, list[tuple[Rows, Self]]] = {}
+
+        def terms_at(trades: Rows, level: int) -> Floats:
+            found = np.empty((self.total.size, len(self.batch.claim.legs) + 1))
+            planned[level] = [(trades[own], part) for own, part in self.some(trades).at(level)]
+            for own, part in planned[level]:
+                legs, option = part.split(evaluate(part.total))
+                found[own] = np.column_stack([legs * part.batch.weights, option])
+            return found[trades]
+
+        steps, errors = (
+            most_steps(self.held, self.issuers, self.settings),
+            np.empty(self.total.size),
+        )
+        for done, level, found in refined(terms_at, self.total.size, self.settings, steps):
+            errors[done] = found
+            for own, part in planned[level]:
+                if (kept := np.flatnonzero(np.isin(own, done))).size:
+                    yield dataclasses.replace(part.some(kept), errors=errors[own[kept]])
+
+    def warnings(self) -> Iterator[tuple[np.ndarray, Any]]:
+        yield from super().warnings()
+        if self.errors is not None and (marks := self.errors > self.settings.target).any():
+            aim = f"{1e4 * self.settings.target:g} bp"
+            advice = "" if self.settings.tolerance else "; a tolerance allows finer ones"
+            told = "the finest lattice tried has an error of about {:.2g} bp, above " + aim + advice
+            yield marks, [told.format(1e4 * error) for error in self.errors[marks]]
 
     @property
     def held(self) -> Held:
@@ -143,6 +181,8 @@ class SingleName(Part):
             found["option_value"] = self.size * (
                 values.total if self.batch.traits.is_option else option
             )
+        if self.errors is not None:
+            found["lattice_error"] = np.abs(self.size) * self.errors
         return found | self._implied_volatility(option)
 
     def _implied_volatility(self, value: Floats) -> dict[str, Floats]:
