@@ -11,6 +11,7 @@ from typer.testing import CliRunner
 import jaxcredit as jc
 from jaxcredit.cli.app import app
 from jaxcredit.cli.demo import EXAMPLES
+from jaxcredit.markets.market import contents
 from jaxcredit.ratings.positions import parse_positions
 from jaxcredit.tables.cells import Moment
 from jaxcredit.tables.table import Table
@@ -477,3 +478,35 @@ def test_a_brokers_blotter_is_read_by_its_quantity(price):
     )
     same = price(BOND | {"notional": 5e6, "coupon": "2%", "maturity": "2045-05-15"})
     assert found.pv[0] == same.pv[0]
+
+
+@pytest.mark.parametrize(
+    ("header", "cell", "term"),
+    [("Mode", "Relative", "kind"), ("Unit", "bp", "unit"), ("Pillar", "5Y", "tenor")],
+)
+def test_shifts_are_not_misread(market, header, cell, term):
+    shift = {"scenario": "wider", "factor": "credit", "shift": 0.005, header: cell}
+    with pytest.raises(jc.InputError, match=f"column {header}: .* looks like the {term}"):
+        jc.scenarios(pd.DataFrame([CDS]), market, pd.DataFrame([shift]))
+
+
+def test_factors_are_not_misread(market):
+    issuers = market.issuers.assign(dynamics="gaussian")
+    factors = pd.DataFrame([{"issuer": "ACME", "volatility": 0.01, "kappa": 0.2}])
+    found = jc.Market(market.date, market.rates, market.credit, issuers, factors=factors)
+    assert "looks like the mean reversion" in jc.price(pd.DataFrame([CDS]), found).error[0]
+
+
+@pytest.mark.parametrize(
+    ("columns", "cause"),
+    [
+        ({"quote": [0.6, 1.5]}, "others in its column cannot be decimals"),
+        ({"quote": [0.006, 0.015], "Compounding": "annual"}, "looks like the compounding"),
+    ],
+)
+def test_rating_curves_are_not_misread(market, columns, cause):
+    matrix = pd.DataFrame({"from": ["A", "B"], "A": [0.9, 0.1], "B": [0.09, 0.8], "D": [0.01, 0.1]})
+    curves = pd.DataFrame({"currency": "USD", "rating": ["A", "B"], "tenor": "5Y", **columns})
+    with pytest.raises(jc.InputError, match=cause):
+        rated = jc.Market(market.date, market.rates, transitions=matrix, rating_curves=curves)
+        contents(rated).ratings.curves("USD")

@@ -7,6 +7,7 @@ import numpy as np
 
 from jaxcredit.errors import InputError
 from jaxcredit.markets.dynamics_cells import FAMILY, MEAN_REVERSION
+from jaxcredit.markets.misreads import stop_misread_factors
 from jaxcredit.markets.owners import parse_owners
 from jaxcredit.models.cir import CirFactors
 from jaxcredit.models.gaussian import GaussianFactors
@@ -50,6 +51,7 @@ _KINDS: dict[str, type[MultiFactor]] = {"gaussian": GaussianFactors, "cir": CirF
 def parse_factors(table: Table, issuers: Table) -> dict[str, MultiFactor | str]:
     """For each issuer that has or needs factors, those factors or else what is wrong."""
     owners = parse_owners(table, "issuer")
+    stop_misread_factors(table)
     names, family = issuers.parse("issuer", Text()).values, issuers.parse("dynamics", FAMILY).values
     listed = {name: row for row, name in enumerate(names)}
     if unknown := [row for row, name in enumerate(owners) if name not in listed]:

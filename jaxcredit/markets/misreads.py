@@ -34,6 +34,19 @@ if TYPE_CHECKING:
 _FREQUENCY = Lookalike("frequency", FREQUENCY_NAMES, Frequency(), unless="floating")
 _DAY_COUNT = Lookalike("day_count", DAY_COUNT_NAMES, DAY_COUNT, has_words=True, unless="floating")
 _COMPOUNDING = Choice(("continuous", "cont", "continuously", "cc"))
+_COMPOUNDED = Lookalike(
+    "compounding",
+    "compounding",
+    FREQUENCY_WORDS,
+    lambda suspect: suspect.are(_COMPOUNDING),
+    advice="a zero rate is continuous, so convert it or give discount factors",
+)
+_IS_ZERO = same_as(Number(), 0)
+_DYNAMICS = (
+    Lookalike("volatility", "volatility", Number(), _IS_ZERO, unless="equity|asset|recovery"),
+    Lookalike("mean_reversion", "(?:mean )?reversion|kappa|speed", Number(), _IS_ZERO),
+    Lookalike("correlation", "correlation", Number(), _IS_ZERO, unless="asset|copula|default"),
+)
 INDEX_FACTOR = Number(0, 1, absurd=1.0001)
 _PERCENT_PLACES = 4  # to which a spread is quoted in percent, at the finest
 _DISTRESSED = 0.2  # the least spread on a curve that reaches 100%
@@ -44,14 +57,7 @@ def stop_misread_rates(table: Table, today: int) -> None:
     rows = np.arange(len(table))
     instruments = np.char.lower(table.attempt("instrument", Text())[0].values.astype(str))
     currencies = np.char.upper(table.attempt("currency", Text())[0].values.astype(str))
-    compounding = Lookalike(
-        "compounding",
-        "compounding",
-        FREQUENCY_WORDS,
-        lambda suspect: suspect.are(_COMPOUNDING),
-        advice="a zero rate is continuous, so convert it or give discount factors",
-    )
-    _stop(table, "rates", rows[instruments == "zero"], [compounding])
+    _stop(table, "rates", rows[instruments == "zero"], [_COMPOUNDED])
     traded = rows[~np.isin(instruments, ["zero", "discount"])]
     for term in (_FREQUENCY, _DAY_COUNT):
         agrees = partial(_is_conventional, term, currencies, instruments, today)
@@ -132,16 +138,42 @@ def stop_misread_issuers(table: Table) -> None:
     advice = "give a column recovery, which is 1 less the loss given default"
     found = recovery_lookalikes("recovery", lambda _: np.float64(DEFAULT_RECOVERY), advice)
     _stop(table, "issuers", rows[~table.filled("recovery_outcomes", rows)], found)
-    is_zero = same_as(Number(), 0)
-    parameters = (
-        Lookalike("volatility", "volatility", Number(), is_zero, unless="equity|asset|recovery"),
-        Lookalike("mean_reversion", "(?:mean )?reversion|kappa|speed", Number(), is_zero),
-        Lookalike("correlation", "correlation", Number(), is_zero, unless="asset|copula|default"),
+    names = "recovery (?:std|stdev|sd|volatility|std dev)"
+    deviation = Lookalike("recovery_deviation", names, Number(), _IS_ZERO)
+    _stop(table, "issuers", rows, (*_DYNAMICS, deviation))
+
+
+def stop_misread_factors(table: Table) -> None:
+    """For `factors.csv`."""
+    weight = Lookalike("weight", "weight|loading", Number(), same_as(Number(), 1))
+    advice = "factors are independent, and move with rates through their rate_ columns"
+    found = (*_DYNAMICS[:2], _DYNAMICS[2]._replace(advice=advice), weight)
+    _stop(table, "factors", np.arange(len(table)), found)
+
+
+def stop_misread_rating_curves(table: Table) -> None:
+    """For `rating_curves.csv`."""
+    rows = np.arange(len(table))
+    _stop(table, "rating_curves", rows, (*_DYNAMICS, _COMPOUNDED))
+    _judge(plausible.graded(table, "quote", rows, plausible.QUOTED_SPREAD))
+
+
+def stop_misread_shifts(table: Table) -> None:
+    """For the shifts of scenarios."""
+    kinds = Choice(("absolute", "relative"))
+    advice = "write the unit in the shift's cell or header"
+    found = (
+        Lookalike("kind", "relative", kinds, same_as(kinds, "absolute"), has_words=True),
         Lookalike(
-            "recovery_deviation", "recovery (?:std|stdev|sd|volatility|std dev)", Number(), is_zero
+            "unit",
+            "unit|quantity",
+            Choice(("bp", "bps", "%", "pct", "percent")),
+            advice=advice,
+            needs_value=True,
         ),
+        Lookalike("tenor", "bucket|pillar|node|vertex", Moment(), needs_value=True),
     )
-    _stop(table, "issuers", rows, parameters)
+    _stop(table, "shifts", np.arange(len(table)), found)
 
 
 def stated_index_factors(issuers: "pd.DataFrame") -> dict[str, float]:

@@ -14,6 +14,7 @@ from jaxcredit.errors import InputError
 from jaxcredit.markets.currencies import Currency, CurrencyCode, report_excess, report_repeats
 from jaxcredit.markets.dynamics_cells import MEAN_REVERSION, VOLATILITY
 from jaxcredit.markets.issuers import CORRELATION, Issuer
+from jaxcredit.markets.misreads import stop_misread_rating_curves
 from jaxcredit.markets.transition_table import parse_transitions
 from jaxcredit.models.ratings.names import not_rated, rating_numbers
 from jaxcredit.models.ratings.transitions import TransitionMatrix
@@ -175,6 +176,7 @@ def _parse(
     table.fail(unknown, "currency", lambda k: f"there are no rates for {codes[unknown[k]]!r}")
     rows = np.union1d(np.flatnonzero(codes == code), unknown)
     columns = _columns(table, ratings, today)
+    stop_misread_rating_curves(table)
 
     by_rating = [rows[columns.rating[rows] == k] for k in range(len(ratings))]
     by_rating = [own[np.argsort(columns.maturity[own], kind="stable")] for own in by_rating]

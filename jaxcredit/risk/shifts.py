@@ -9,6 +9,7 @@ from jaxcredit.dates.when import DATE
 from jaxcredit.errors import InputError
 from jaxcredit.markets.inputs import QUOTE_FACTORS, Inputs
 from jaxcredit.markets.market import Market, contents
+from jaxcredit.markets.misreads import stop_misread_shifts
 from jaxcredit.risk.targets import Targets, find_targets
 from jaxcredit.tables.cells import Choice, Moment, Number, Text
 from jaxcredit.tables.grouping import distinct_rows
@@ -60,6 +61,7 @@ def parse_shifts(frame: "pd.DataFrame", market: Market) -> Shifts:
     table = Table(frame, "shifts", (label, "factor", column))
     if not len(table):
         raise InputError(f"{table.source}: there are no scenarios")
+    stop_misread_shifts(table)
     targets = find_targets(table, contents(market))
     relative = table.parse("kind", _KIND, default="absolute").values == "relative"
     numbers = np.column_stack(
