@@ -9,7 +9,7 @@ from jaxcredit.dates.calendars import NONE, WEEKENDS
 from jaxcredit.dates.cycles import MONTH_END, UNADJUSTED, Cycle
 from jaxcredit.dates.day_counts import BY_PERIODS, THIRTY, THIRTY_US
 from jaxcredit.dates.days import YEAR, Days, Floats, split
-from jaxcredit.dates.periods import NO_START, SAME_TIME, Terms, coupon_periods
+from jaxcredit.dates.periods import NO_START, SAME_TIME, Periods, Terms, coupon_periods
 from jaxcredit.dates.when import DAYS, MONTHS, Clock, Time, When
 
 # A perpetual's periods are laid out for a century. No tenor that is written has a part of a day.
@@ -116,6 +116,23 @@ def dated_coupons(terms: Terms, conventions: Conventions, cycle: Cycle, today: i
         fraction,
         np.where(regular, whole, fraction),
         live,
+    )
+
+
+def plain_bond_periods(terms: Terms, clock: Clock) -> Periods:
+    """The periods of bonds that have started and take every default convention."""
+    if clock.textbook:
+        return coupon_periods(terms, clock)
+    today, blank = clock.today, np.full(len(terms.frequency), "")
+    conventions = Conventions(terms.start, terms.start, blank, blank)
+    cycle = cycle_of(terms, conventions, today)
+    found = dated_coupons(terms, conventions, cycle, today)
+    begins = found.begins[:, :1]
+    began = today + np.rint(begins * YEAR).astype(np.int64)
+    accrued = cycle.fraction(began, np.full_like(began, today))[:, 0]
+    edges = np.hstack([begins, found.paid])
+    return Periods(
+        edges, found.paid, found.fraction, found.begins, found.live, accrued, 0 * accrued
     )
 
 

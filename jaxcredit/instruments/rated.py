@@ -73,7 +73,7 @@ class Rated(Redeemed):
             cause = "a price holds on no coupon date, and the rating model has rights on no other"
             for name in ("calls", "puts"):
                 alone = on_coupon_dates(note, periods, getattr(note, name))[2]
-                yield Problem(alone.any(axis=1), name, cause)
+                yield Problem(np.max(alone, axis=1), name, cause)
 
     @classmethod
     def _variant(cls, terms: Terms) -> np.ndarray:

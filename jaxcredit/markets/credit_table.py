@@ -19,6 +19,7 @@ from jaxcredit.curves.credit_quotes import (
 )
 from jaxcredit.dates import periods
 from jaxcredit.dates.calendars import NONE, cds_calendar
+from jaxcredit.dates.coupons import plain_bond_periods
 from jaxcredit.dates.days import Floats
 from jaxcredit.dates.when import MISSING, YEARS, Clock, When
 from jaxcredit.markets.owners import parse_owners
@@ -148,7 +149,8 @@ def _legs(
     calendar = np.full(len(rows), cds_calendar(currency, today) if is_cds else NONE)
     no_start = When(np.full(len(rows), MISSING, np.int8), nothing)
     terms = periods.Terms(no_start, tenor, quotes.frequency[rows], quotes.day_count[rows], calendar)
-    found = periods.coupon_periods(terms, Clock(today, bool(tenor.kind[0] == YEARS), bool(is_cds)))
+    clock = Clock(today, bool(tenor.kind[0] == YEARS), bool(is_cds))
+    found = (periods.coupon_periods if is_cds else plain_bond_periods)(terms, clock)
     if is_cds:
         return protection_leg(found), fee_leg(found, -1.0), -found.accrued, found.settlement
     # `Anchors` marks what is debt.

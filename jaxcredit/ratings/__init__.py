@@ -25,3 +25,8 @@ __all__ = [
     "repair_curves",
     "value",
 ]
+
+
+def __dir__() -> list[str]:
+    """The public names, without this package's modules."""
+    return [*__all__, *(name for name in globals() if name.startswith("__"))]

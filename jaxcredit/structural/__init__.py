@@ -20,3 +20,8 @@ __all__ = [
     "kmv_table",
     "merton",
 ]
+
+
+def __dir__() -> list[str]:
+    """The public names, without this package's modules."""
+    return [*__all__, *(name for name in globals() if name.startswith("__"))]
