@@ -6,7 +6,7 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
-from jaxcredit.cli.notes import ImportNotes
+from jaxcredit.cli.notes import Notes
 from jaxcredit.cli.progress import reporting
 from jaxcredit.cli.terminal import tell
 from jaxcredit.dates.days import to_day
@@ -17,6 +17,7 @@ from jaxcredit.markets.market import Market
 from jaxcredit.portfolio.cluster import running
 from jaxcredit.portfolio.tasks import Task
 from jaxcredit.running.runner import Progress
+from jaxcredit.tables.table import IMPORT_NOTE
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -57,7 +58,8 @@ class Stream(NamedTuple):
 
         They are written as they come, and the output is in place when the block ends.
         """
-        notes = ImportNotes()
+        notes = Notes(IMPORT_NOTE, f"an {IMPORT_NOTE}, which says what was assumed")
+        warnings = Notes("warning", "a warning")
         with reporting() as progress, running(self.market, self.device, self.scheduler) as run:
             file = TradeFile(
                 self.trades,
@@ -79,6 +81,7 @@ class Stream(NamedTuple):
                         place = f"Piece {number} of {pieces.count}. " * (pieces.count > 1)
                         place += f"Round {turn} of {len(own)}. " * (len(own) > 1)
                         result = run(task, piece, partial(_placed, progress, place), whole)
+                        warnings.add(result)
                         if write:
                             write(result)
                         yield len(piece), result
@@ -90,6 +93,7 @@ class Stream(NamedTuple):
             tell(line)
         if not file.is_converted:  # its remarks have told them
             notes.tell()
+        warnings.tell()
         if not pieces.trades:
             tell(f"{self.trades} has no trades.")
 

@@ -142,7 +142,7 @@ class Instrument(eqx.Module):
                 )
 
     @classmethod
-    def _warnings(cls, terms: Terms) -> Iterator[Problem]:
+    def _warnings(cls, terms: Terms, recovery_model: str) -> Iterator[Problem]:
         """Terms that are priced only approximately, and by about how much."""
         yield from ()
 

@@ -13,6 +13,7 @@ from jaxcredit.instruments.bond_flows import BondFlows
 from jaxcredit.instruments.bond_prices import bond_claim, bond_report, bond_variant, leg_weights
 from jaxcredit.instruments.bond_problems import bond_problems
 from jaxcredit.instruments.bond_terms import FixedToFloating, Redeemable
+from jaxcredit.instruments.bond_warnings import bond_warnings
 from jaxcredit.instruments.terms import Terms, term
 from jaxcredit.tables.cells import DAY_COUNT, RATE, Frequency, Schedule
 
@@ -40,6 +41,10 @@ class Bond(FixedToFloating, Redeemable):
     def _problems(cls, terms: Terms) -> Iterator[Problem]:
         yield from super()._problems(terms)
         yield from bond_problems(terms)
+
+    @classmethod
+    def _warnings(cls, terms: Terms, recovery_model: str) -> Iterator[Problem]:
+        return bond_warnings(terms, recovery_model)
 
     @classmethod
     def _variant(cls, terms: Terms) -> np.ndarray:

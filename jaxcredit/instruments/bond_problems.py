@@ -187,24 +187,28 @@ def _period_problems(flows: BondFlows) -> Iterator[Problem]:
         return
     cause = "with a floor or cap, a floating period can be ended only on its coupon date"
     for name in ("calls", "puts"):
-        prices = getattr(bond, name)
-        if bond.exercise[0] == "american":
-            closes = np.pad(
-                prices.times(bond.clock)[:, 1:], ((0, 0), (0, 1)), constant_values=np.inf
-            )
-            unset = np.where(flows.unset, found.edges[:, :-1], np.inf).min(axis=1, keepdims=True)
-            inside = prices.is_set & (closes > np.maximum(unset, 0.0) + SAME_TIME)
-        else:
-            times, valid, _ = exercise_dates(bond, found, prices)
-            period, at_end = found.falls_in(times)
-            inside = valid & ~at_end & np.take_along_axis(flows.unset, period, axis=1)
-        yield Problem(bounded & inside.any(axis=1), name, cause)
+        yield Problem(bounded & ends_inside_a_period(flows, name), name, cause)
     shortest = np.where(flows.unset, found.paid - found.begins, np.inf).min(axis=1)
     lead = shortest * np.where(bond.reset == "advance", 1.0, 2 / 3)
     cause = (
         "with a floor or cap, it must be under a floating period, or two thirds of one in arrears"
     )
     yield Problem(bounded & (bond.amount("notice_days") / YEAR >= lead), "notice_days", cause)
+
+
+def ends_inside_a_period(flows: BondFlows, name: str) -> np.ndarray:
+    """Marks bonds of one style whose `calls` or `puts` can cut short a period of unset rate."""
+    bond, found = flows.bond, flows.periods
+    prices = getattr(bond, name)
+    if bond.exercise[0] == "american":
+        closes = np.pad(prices.times(bond.clock)[:, 1:], ((0, 0), (0, 1)), constant_values=np.inf)
+        unset = np.where(flows.unset, found.edges[:, :-1], np.inf).min(axis=1, keepdims=True)
+        inside = prices.is_set & (closes > np.maximum(unset, 0.0) + SAME_TIME)
+    else:
+        times, valid, _ = exercise_dates(bond, found, prices)
+        period, at_end = found.falls_in(times)
+        inside = valid & ~at_end & np.take_along_axis(flows.unset, period, axis=1)
+    return np.max(inside, axis=1)
 
 
 def reference_problems(bond: Terms) -> Iterator[Problem]:

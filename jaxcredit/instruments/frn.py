@@ -19,6 +19,7 @@ from jaxcredit.instruments.bond_prices import (
 )
 from jaxcredit.instruments.bond_problems import bond_problems
 from jaxcredit.instruments.bond_terms import Floating, Redeemable, bond_of, is_bounded
+from jaxcredit.instruments.bond_warnings import bond_warnings
 from jaxcredit.instruments.terms import Terms, term
 from jaxcredit.tables.cells import DAY_COUNT, RATE, Frequency, Schedule
 
@@ -42,6 +43,10 @@ class Frn(Floating, Redeemable):
     def _problems(cls, terms: Terms) -> Iterator[Problem]:
         yield from super()._problems(terms)
         yield from bond_problems(bond_of(terms))
+
+    @classmethod
+    def _warnings(cls, terms: Terms, recovery_model: str) -> Iterator[Problem]:
+        return bond_warnings(bond_of(terms), recovery_model)
 
     @classmethod
     def _variant(cls, terms: Terms) -> np.ndarray:

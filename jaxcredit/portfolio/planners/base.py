@@ -102,8 +102,7 @@ class Part(abc.ABC):
 
     def warnings(self) -> Iterator[tuple[np.ndarray, Any]]:
         """Marks of trades whose price is in doubt, each with the text, or a text for each."""
-        for marks, column, cause in self.batch.kind._warnings(self.batch.terms):
-            yield marks[self.batch.contract], f"{column}: {cause}"
+        yield from ()
 
     @abc.abstractmethod
     def measures(self, values: Values) -> dict[str, Floats]:

@@ -144,7 +144,9 @@ class SingleName(Part):
                     yield dataclasses.replace(part.some(kept), errors=errors[own[kept]])
 
     def warnings(self) -> Iterator[tuple[np.ndarray, Any]]:
-        yield from super().warnings()
+        kind, recovery_model = self.batch.kind, self.issuers.structure.recovery_model
+        for marks, column, cause in kind._warnings(self.batch.terms, recovery_model):
+            yield marks[self.batch.contract], f"{column}: {cause}"
         if self.errors is not None and (marks := self.errors > self.settings.target).any():
             aim = f"{1e4 * self.settings.target:g} bp"
             advice = "" if self.settings.tolerance else "; a tolerance allows finer ones"
