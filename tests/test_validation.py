@@ -16,7 +16,10 @@ from tests.pde.solver import PRICERS, solve
 HERE = Path(__file__).parent
 CASES = {case["name"]: case for case in validation.stored_cases()}
 SAMPLE = [
-    "callable bond/bermudan/par/3",
+    "callable bond/bermudan/two, par/3",
+    "callable bond/bermudan/two, par/4",
+    "cancellable CDS/bermudan/par/4",
+    "CDS option/american/par/4",
 ]
 
 
