@@ -36,6 +36,8 @@ class Right(eqx.Module):
     on_face: bool = eqx.field(static=True, default=False)
     # The holder receives the greater of the cash and the underlyings, and not both.
     greater: bool = eqx.field(static=True, default=False)
+    # The `times` are dates, so close that a lattice may take runs of them for windows.
+    frequent: bool = eqx.field(static=True, default=False)
 
     @classmethod
     def at(

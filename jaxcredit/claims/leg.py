@@ -1,7 +1,7 @@
 """A stream of payments that nobody can alter."""
 
 import dataclasses
-from typing import Any, Literal, Self
+from typing import Any, Literal, NamedTuple, Self
 
 import equinox as eqx
 import numpy as np
@@ -13,6 +13,20 @@ from jaxcredit.dates.periods import Periods
 Column = Any
 Exposure = Literal["knock_out", "debt", "default_free", "deferred"]
 _AMOUNTS = ("coupon", "principal", "on_default", "accrual", "recovered")
+
+
+class DayCount(NamedTuple):
+    """How much more of each period's coupon has accrued than if it accrued evenly in time.
+
+    `d` days into the period that share is `offset + slope * d`, and `per_day` for each day by
+    which 30/360 is then ahead of an even count.
+    """
+
+    first: Column  # the period's first day, counted from 1970
+    offset: Column
+    slope: Column
+    per_day: Column
+    drops_31st: Column  # 1 if a month's 31st counts as its 30th
 
 
 class Leg(eqx.Module):
@@ -43,6 +57,7 @@ class Leg(eqx.Module):
     term_rate: Column | None = None
     repeats: Column | None = None
     carried: Column | None = None  # accrued interest that a period starts with
+    day_count: DayCount | None = None  # None if the coupon accrues evenly
 
     @classmethod
     def over(

@@ -1,5 +1,6 @@
 """Rights, rewritten as events at the slices of a grid."""
 
+import dataclasses
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -8,10 +9,12 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from jaxcredit.claims.claim import Option, Right
-from jaxcredit.claims.leg import Leg
 from jaxcredit.dates.periods import SAME_TIME
+from jaxcredit.engines.accrued import accrued
 from jaxcredit.lattice.events import Exercise, Stops, Window
 from jaxcredit.lattice.geometry import Geometry
+from jaxcredit.lattice.grid import Grid
+from jaxcredit.lattice.windows import Step
 from jaxcredit.numerics.special import ratio
 from jaxcredit.numerics.steps import FOREVER, position, running_sum
 
@@ -27,23 +30,22 @@ class Offer(NamedTuple):
     times: Float[Array, "times spans"]
     cash: Float[Array, "times spans"]
     event: Callable[[Stops], Exercise | Window]
+    # For each of the `times`, the day count is averaged over `read_over` years around `read_at`.
+    read_at: Float[Array, "times spans"]
+    read_over: Float[Array, "times spans"]
 
 
 def offers(right: Right, geometry: Geometry) -> list[Offer]:
     """The right's dates, and its windows if it has any."""
-    return [_dates(right, geometry)] + (
-        [] if right.stays_open is None else [_windows(right, geometry)]
-    )
-
-
-def accrued(leg: Leg, times: Array) -> Array:
-    """The leg's coupon, accrued evenly through its period."""
-    period = position(leg.edges[1:-1], times + SAME_TIME)
-    share = ratio(times - leg.edges[period], jnp.diff(leg.edges)[period])
-    interest = leg.coupon[period] * jnp.clip(share, 0.0, 1.0)
-    if leg.carried is not None:
-        interest += leg.carried[period]
-    return interest * (times + SAME_TIME < leg.edges[-1])
+    if right.stays_open is None:
+        return [_dates(right, geometry)]
+    grid = geometry.grid
+    gaps = jnp.zeros(grid.times.size)
+    if grid.scheme == "second_order":
+        if right.frequent:
+            right, gaps = _joined(right, grid)
+        right = _without_brief_windows(right, grid)
+    return [_dates(right, geometry), _windows(right, geometry, gaps)]
 
 
 def cash_paid(offer: Offer, option: Option, times: Array) -> Array:
@@ -52,10 +54,11 @@ def cash_paid(offer: Offer, option: Option, times: Array) -> Array:
     if right.on_face:
         period = position(leg.edges[1:-1], times + SAME_TIME)
         cash = cash * leg.recovered[period] + leg.on_default[period]
-    cash += right.clean * accrued(leg, times)
+    read = offer.read_at + (times - offer.times), offer.read_over
+    cash += right.clean * accrued(leg, times, *read)
     if right.accrued is not None:
         for k, underlying in enumerate(option.underlyings):
-            cash += right.accrued[k] * accrued(underlying, times)
+            cash += right.accrued[k] * accrued(underlying, times, *read)
     return cash
 
 
@@ -85,6 +88,39 @@ def spreading(geometry: Geometry) -> Float[Array, " spans"]:
     return (grid.scheme == "second_order") * share.ravel()
 
 
+def _within_a_step(right: Right, grid: Grid) -> tuple[Array, Array]:
+    """The wait from each of the right's times to the next, and whether it is a step or less."""
+    waits = jnp.diff(right.times, append=FOREVER)
+    step = grid.step[position(grid.ends[:-1], right.times)]
+    return waits, (waits <= step) & (right.times < FOREVER)
+
+
+def _joined(right: Right, grid: Grid) -> tuple[Right, Float[Array, " spans"]]:
+    """Runs of close dates at one price as windows, and the dates' mean gap in each step."""
+    waits, is_close = _within_a_step(right, grid)
+    joins = is_close & (jnp.roll(right.cash, -1) == right.cash)
+    waits, ends = joins * waits, jnp.stack([grid.times, grid.times + grid.step[:, None]])
+    # The boundary is more often reached in a long gap, so each is weighted by its length.
+    total, weight = (
+        jnp.diff(jnp.interp(ends, right.times, running_sum(terms)[:-1]), axis=0)[0]
+        for terms in (waits**2, waits)
+    )
+    gaps = jnp.clip(ratio(total, weight * grid.step[:, None]), 0.0, 1.0)
+    times = jnp.where(joins & jnp.roll(joins, 1), FOREVER, right.times)
+    order = jnp.argsort(times)
+    stays_open = 1.0 * (joins & (times < FOREVER))
+    return dataclasses.replace(
+        right, times=times[order], cash=right.cash[order], stays_open=stays_open[order]
+    ), gaps.ravel()
+
+
+def _without_brief_windows(right: Right, grid: Grid) -> Right:
+    """A window that could fall between two slices is offered as its first and last dates."""
+    is_open = jnp.asarray(right.stays_open) > 0
+    brief = _within_a_step(right, grid)[1] & ~jnp.roll(is_open, 1) & ~jnp.roll(is_open, -1)
+    return dataclasses.replace(right, stays_open=1.0 * (is_open & ~brief))
+
+
 def _dates(right: Right, geometry: Geometry) -> Offer:
     edges, cash = geometry.grid.edges, right.cash
     before = dates_before(right.times, edges)
@@ -101,10 +137,12 @@ def _dates(right: Right, geometry: Geometry) -> Offer:
 
     correlation = jnp.full(active.shape, geometry.correlation)
     shape = moments_to(times[1:], geometry)[0], correlation, spreading(geometry)
-    return Offer(right, active, times, cash[index], lambda stops: Exercise(stops, *shape))
+    return Offer(
+        right, active, times, cash[index], lambda stops: Exercise(stops, *shape), times, 0 * times
+    )
 
 
-def _windows(right: Right, geometry: Geometry) -> Offer:
+def _windows(right: Right, geometry: Geometry, gaps: Array) -> Offer:
     """A price that improves within a step blends the results of a change at its two ends."""
     grid, edges = geometry.grid, geometry.grid.edges
     now = grid.times.ravel()
@@ -124,11 +162,26 @@ def _windows(right: Right, geometry: Geometry) -> Offer:
     if right.payment is not None:
         # No accrued coupon need offset a payment in the span, so the rate is that of one moment.
         start, end = now + _MOMENT * step, now + 2 * _MOMENT * step
-    length = ratio(jnp.where(improves, 1.0, share) * step, end - start)
+    lasts = jnp.where(improves, 1.0, share) * step
+    length = ratio(lasts, end - start)
     if grid.scheme != "second_order" or not any(geometry.factors):
         length = 0 * length
     carried = jnp.where(is_open[0], cash[0], cash[1])
-    times, cash = jnp.stack([now, now, start, end]), jnp.stack([*cash, carried, carried])
-    return Offer(
-        right, is_open[0] | is_open[1], times, cash, lambda stops: Window(stops, weights, length)
+    times, cash = jnp.stack([now, now, start, end]), jnp.stack([carried, cash[1], carried, carried])
+    moments = geometry.moments(grid.times, grid.times + lasts.reshape(grid.shape)).reshape(-1, 3)
+    leaving = Step(moments, gaps, 1.0 * (now == 0))
+
+    # Exercise gathers where a price starts to hold, so the slices on either side of that time
+    # take its day count. Any other slice stands for all the days around it.
+    width, began = jnp.repeat(grid.step, grid.shape[1]), right.times[entry[1]]
+    beside = (entry[1] >= 0) & (began > now - width + SAME_TIME)
+    beside &= jnp.asarray(right.stays_open)[entry[1]] > 0
+    read_at, read_over = (
+        jnp.stack([each, each, each, jnp.append(each[1:], each[-1])])
+        for each in (jnp.where(beside, began, now), jnp.where(beside, 0.0, width))
     )
+
+    def event(stops: Stops) -> Window:
+        return Window(stops, weights, length, leaving)
+
+    return Offer(right, is_open[0] | is_open[1], times, cash, event, read_at, read_over)

@@ -13,7 +13,7 @@ from jaxcredit.dates.days import Floats
 from jaxcredit.dates.periods import SAME_TIME
 from jaxcredit.instruments.base import Priced, Resolved
 from jaxcredit.instruments.bond_flows import BondFlows
-from jaxcredit.instruments.bond_rights import embedded_option, has_make_whole
+from jaxcredit.instruments.bond_rights import embedded_option, has_make_whole, is_frequent
 from jaxcredit.instruments.bond_terms import floats, is_bounded
 from jaxcredit.instruments.floating import lump_sum
 from jaxcredit.instruments.rights import style_number
@@ -28,11 +28,13 @@ def settles_later(bond: Terms) -> np.ndarray:
 def bond_variant(bond: Terms) -> np.ndarray:
     """A number for each bond, the same for those whose claims have the same structure."""
     rights, floating, whole = bond.calls.given | bond.puts.given, floats(bond), has_make_whole(bond)
-    windows = whole | (rights & (bond.exercise == "american"))
+    frequent = is_frequent(bond, bond.calls), is_frequent(bond, bond.puts)
+    windows = whole | (rights & (bond.exercise == "american")) | frequent[0] | frequent[1]
     features = (
         bond.calls.given,
         bond.puts.given,
         whole,
+        *frequent,
         bond.amount("notice_days") > 0,
         windows & bond.sinking.given,
         windows & (bond.amount("ex_coupon_days") > 0),

@@ -10,6 +10,7 @@ from jaxcredit.claims.fixings import Fixings, Node
 from jaxcredit.claims.leg import Column, Leg
 from jaxcredit.dates.days import YEAR, Floats
 from jaxcredit.dates.periods import SAME_TIME
+from jaxcredit.instruments.accruals import stoppable
 from jaxcredit.instruments.bond_flows import BondFlows, arrays_of
 from jaxcredit.instruments.bond_periods import BondPeriods
 from jaxcredit.instruments.bond_terms import is_bounded
@@ -17,6 +18,8 @@ from jaxcredit.instruments.rights import LAST_MOMENT
 from jaxcredit.instruments.terms import Terms
 from jaxcredit.numerics.steps import FOREVER
 from jaxcredit.tables.cells import Schedules
+
+_FREQUENT = 16.5 / YEAR  # dates that are closer than this may share a step
 
 
 def embedded_option(flows: BondFlows, leg: Leg) -> Option | None:
@@ -40,7 +43,7 @@ def embedded_option(flows: BondFlows, leg: Leg) -> Option | None:
     nothing = np.zeros((len(bond), len(underlyings)))
     rights = [x if x.greater else dataclasses.replace(x, delivered=nothing) for x in rights]
     if any(right.stays_open is not None for right in rights):
-        leg = flows.accruing(leg)
+        leg = stoppable(flows, leg)
     return Option(leg, tuple(rights), underlyings, fixings)
 
 
@@ -83,12 +86,25 @@ def exercise_dates(
     return times[order], np.hstack([valid, alone])[order], values[order]
 
 
+def is_frequent(bond: Terms, prices: Schedules) -> np.ndarray:
+    """Marks the bonds that list several exercise dates within days of each other."""
+    listed = prices.given & (bond.exercise == "european")
+    if not listed.any():
+        return listed
+    gaps = np.diff(np.where(prices.is_set, prices.times(bond.clock), np.nan))
+    return listed & (np.sum(gaps < _FREQUENT, axis=1) > 2)
+
+
 def _redemption(flows: BondFlows, prices: Schedules, party: float, notice: Floats) -> Right:
     """The right to end a bond for a scheduled clean price, at the times when that is paid."""
     bond, found = flows.bond, flows.periods
     if bond.exercise[0] == "american":
         return _windows(flows, prices, party, notice)
     times, valid, values = exercise_dates(bond, found, prices)
+    valid = valid & (times >= notice - SAME_TIME)
+    if is_frequent(bond, prices)[0]:
+        right = _at_clean_prices(flows, times, valid, values, party, np.zeros_like(valid))
+        return dataclasses.replace(right, frequent=True)
     cash = values / 100
     if (
         flows.sinks
@@ -99,7 +115,7 @@ def _redemption(flows: BondFlows, prices: Schedules, party: float, notice: Float
         at = found.period_at(times)
         accrued = flows.rates[at] * flows.face[at] * found.owed(times) - flows.withheld[at]
         cash = cash * flows.face[at] - flows.on_deposit[at] + accrued
-    return Right.at(times, valid & (times >= notice - SAME_TIME), cash, party)
+    return Right.at(times, valid, cash, party)
 
 
 def _windows(flows: BondFlows, prices: Schedules, party: float, notice: Floats) -> Right:
@@ -113,10 +129,21 @@ def _windows(flows: BondFlows, prices: Schedules, party: float, notice: Floats) 
     was_open = np.pad(is_open[:, :-1], ((0, 0), (1, 0)))
     # A time that closes a window is the last chance at the window's price.
     entry = np.where(is_open, entry, np.roll(entry, 1, axis=1))
+    values, valid = prices.values[rows, entry], valid & (is_open | was_open)
+    return _at_clean_prices(flows, times, valid, values, party, is_open & (times < close))
+
+
+def _at_clean_prices(
+    flows: BondFlows,
+    times: Floats,
+    valid: np.ndarray,
+    prices: Column,
+    party: float,
+    stays_open: np.ndarray,
+) -> Right:
     varies = _face_varies(flows)
-    cash = prices.values[rows, entry] / 100 - (flows.has_floating and not varies)
-    valid &= is_open | was_open
-    right = Right.at(times, valid, cash, party, stays_open=is_open & (times < close), clean=True)
+    cash = prices / 100 - (flows.has_floating and not varies)
+    right = Right.at(times, valid, cash, party, stays_open=stays_open, clean=True)
     return dataclasses.replace(right, on_face=varies)
 
 

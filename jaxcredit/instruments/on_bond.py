@@ -13,6 +13,7 @@ from jaxcredit.dates.calendars import NONE, advance
 from jaxcredit.dates.coupons import is_perpetual
 from jaxcredit.dates.days import YEAR, Floats
 from jaxcredit.dates.periods import SAME_TIME
+from jaxcredit.instruments.accruals import stoppable
 from jaxcredit.instruments.base import Problem, Resolved
 from jaxcredit.instruments.bond_flows import BondFlows
 from jaxcredit.instruments.bond_periods import delivery_time
@@ -194,7 +195,7 @@ def _bond(terms: Terms, delivery: Floats) -> tuple[Leg, Column, Column]:
     is_ex = flows.is_ex(day if style == "european" else 0 * day) & found.is_coupon
     accrued = flows.rates[at] * flows.face[at] * (found.owed(day) - (found.accrues * is_ex)[at])
     bond = flows.delivered(day) if style == "european" else flows.leg()
-    return flows.accruing(bond) if style == "american" else bond, accrued, flows.face[at]
+    return stoppable(flows, bond) if style == "american" else bond, accrued, flows.face[at]
 
 
 def _zero(terms: Terms) -> Leg:

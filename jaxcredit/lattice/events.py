@@ -8,9 +8,10 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Bool, Float
 
-from jaxcredit.lattice.smoothing import continuous_gain, positive_part
+from jaxcredit.lattice.smoothing import positive_part
 from jaxcredit.lattice.spans import Span
 from jaxcredit.lattice.sweep import Values
+from jaxcredit.lattice.windows import Step, continuous_gain
 from jaxcredit.numerics.fusion import Packed, stored
 
 
@@ -103,6 +104,7 @@ class Window(Event):
     stops: Stops
     weights: Float[Array, " 2"]  # the share of the step that each of the two prices stands for
     length: Float[Array, ""]  # of the window within the step, in spans; zero for a plain maximum
+    step: Step
 
     def apply(self, values: Values, span: Span) -> Values:
         stops = self.stops
@@ -111,6 +113,6 @@ class Window(Event):
             * self.length
             * (stops.value(2, values, span) - stops.value(3, values, span))
         )
-        carry, *gains = stored((carry, *(stops.gain(k, values, span) for k in range(2))))
-        early, late = (continuous_gain(gain, carry) for gain in gains)
+        carry, gains = stored((carry, jnp.stack([stops.gain(k, values, span) for k in range(2)])))
+        early, late = stored(continuous_gain(gains, carry, self.step))
         return stops.credit(values, self.weights[0] * early + self.weights[1] * late)

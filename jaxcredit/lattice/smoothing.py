@@ -21,7 +21,7 @@ _POWER = 8  # the kernel starts from (1 - u^2)^8 on [-1, 1]
 # In nodes. The kernel's Fourier transform is that of a Bessel function, and this puts its first
 # zero (12.79) at the frequency of the nodes, so their positions leave no trace in the price.
 _REACH = 12.7908 / (2 * np.pi)
-_TINY = {"float64": 1e-18, "float32": 1e-12}  # whose cube can still be inverted
+TINY = {"float64": 1e-18, "float32": 1e-12}  # whose cube can still be inverted
 _SECOND = 1 / (2 * _POWER + 3)
 _FOURTH = 3 * _SECOND / (2 * _POWER + 5)
 
@@ -32,7 +32,7 @@ _TWICE = _HEIGHT * _KERNEL.integ(2)
 _SMOOTHED = (_TWICE + 0.5 - _TWICE(1)).coef[::2].tolist()  # |u| / 2, as a polynomial in u^2
 
 
-def _estrin(coefficients: list[Any], x: Array) -> Array:
+def polynomial(coefficients: list[Any], x: Array) -> Array:
     """A polynomial, by pairs of terms. Horner's rule would wait on each product in turn."""
     while len(coefficients) > 1:
         pairs = [a + b * x for a, b in zip(coefficients[::2], coefficients[1::2], strict=False)]
@@ -46,7 +46,7 @@ def _even_part(square: Array, variance: Array) -> Array:
     fourth = (3 * variance**2 - _FOURTH - 12 * _SECOND * second) / 24
     bend = 2 * _POWER * ((2 * _POWER - 1) * square - 1)
     added = (1 - square) ** (_POWER - 2) * (second * (1 - square) ** 2 + fourth * bend)
-    return _estrin(_SMOOTHED, square) + _HEIGHT * added
+    return polynomial(_SMOOTHED, square) + _HEIGHT * added
 
 
 @jax.jit
@@ -62,8 +62,8 @@ def positive_part(
     as wide as that move, and at one it hides the nodes.
     """
     # The inner nodes are taken as one long row, which vectorises best. The outermost stay hard.
-    border, tiny = [int(size > 1) for size in gain.shape], _TINY[gain.dtype.name]
-    inner = stored(_differences(gain, *border))
+    border, tiny = [int(size > 1) for size in gain.shape], TINY[gain.dtype.name]
+    inner = stored(differences(gain, *border))
     z, x, y, xx, xy, yy = (each.ravel() for each in inner)
     # Between frequent exercise dates z bends within a node or two, so the distance to the boundary
     # and the slope there come from a parabola along the gradient.
@@ -95,11 +95,11 @@ def mean_change(
     z: Float[Array, "rates hazards"], moments: Float[Array, " 3"]
 ) -> Float[Array, "rates hazards"]:
     """What a move with these `moments` adds to the mean of a smooth `z`."""
-    xx, xy, yy = _differences(jnp.pad(z, 1, mode="edge"), 1, 1)[3:]
+    xx, xy, yy = differences(jnp.pad(z, 1, mode="edge"), 1, 1)[3:]
     return (moments[0] * xx + moments[1] * yy) / 2 + moments[2] * xy
 
 
-def _differences(z: Array, down: int, right: int) -> tuple[Array, ...]:
+def differences(z: Array, down: int, right: int) -> tuple[Array, ...]:
     """Inside a border: the values, their two central differences, and three of second order."""
 
     def at(a: int, b: int) -> Array:
@@ -114,18 +114,3 @@ def _differences(z: Array, down: int, right: int) -> tuple[Array, ...]:
         (at(1, 1) + at(-1, -1) - at(1, -1) - at(-1, 1)) / 4,
         at(0, 1) - 2 * at(0, 0) + at(0, -1),
     )
-
-
-def continuous_gain(z: Array, carry: Array) -> Array:
-    r"""What a right that is open throughout a step adds, where using it at once would gain `z`.
-
-    `carry` is what waiting for one step costs where exercise is best. Value and slope match at
-    the exercise boundary, so $d$ step deviations short of it, waiting is worth `carry` times
-    $d^2$ more than exercising. One step's three branches then give
-    $z / carry = 1/2 - d / \sqrt 3 - 5 d^2 / 6$ up to $d = \sqrt 3$, which is solved for $d$.
-    A plain maximum would allow exercise at the slices alone, and converge at first order.
-    """
-    near = (z < carry / 2) & (z > -3 * carry)
-    share = jnp.where(near, z, 0.0) / jnp.where(near, carry, 1.0)
-    distance = 0.6 * (jnp.sqrt(2 - 10 / 3 * share) - 3**-0.5)
-    return jnp.where(near, z + carry * distance**2, jnp.where(z > 0, z, 0.0))
