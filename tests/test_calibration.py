@@ -288,3 +288,41 @@ def test_recovery_is_fitted_though_the_credit_quotes_repeat_it():
     result = jc.calibrate(quotes, market, ["N0.recovery", "N1.recovery"])
     assert result.parameters.value.to_numpy() == approx([0.25, 0.3], abs=1e-5)
     assert result.market.credit.recovery.isna().tolist() == [True, True, False]
+
+
+def hull_white_swaptions(rate, strike, speed=0.05, volatility=0.007):
+    """Payers on a flat curve, by integration over the short rate at expiry."""
+
+    def price(expiry, length):
+        variance = volatility**2 * -np.expm1(-2 * speed * expiry) / (2 * speed)
+        normal, years = np.linspace(-8, 8, 8001), np.arange(1, length + 1)
+        b = -np.expm1(-speed * years) / speed
+        zeros = np.exp(-rate * years - np.outer(normal * variance**0.5, b) - b * b * variance / 2)
+        payoff = np.maximum(1 - zeros[:, -1] - strike * zeros.sum(axis=1), 0)
+        return np.exp(-rate * expiry) * np.average(payoff, weights=stats.norm.pdf(normal))
+
+    common = {"type": "swaption", "option": "payer", "frequency": 1, "strike": strike}
+    quotes = pd.DataFrame(
+        common | {"expiry": expiry, "maturity": expiry + length, "price": price(expiry, length)}
+        for expiry, length in ((2, 5), (5, 2), (5, 5))
+    )
+    rates = pd.DataFrame({"currency": ["EUR"], "instrument": "zero", "tenor": 10, "quote": rate})
+    start = {"dynamics": "normal", "volatility": 0.0002, "mean_reversion": speed}
+    return quotes, jc.Market("2025-06-16", rates, dynamics={"EUR": start})
+
+
+def test_a_start_from_which_no_quote_moves_is_left_for_others(monkeypatch):
+    quotes, market = hull_white_swaptions(-0.004, 0.006)
+    result = jc.calibrate(quotes, market, "EUR.volatility", steps=64)
+    assert result.converged
+    assert result.parameters.value[0] == approx(0.007, abs=1e-5)
+    monkeypatch.setattr(search, "_OTHER_STARTS", ())
+    assert not jc.calibrate(quotes, market, "EUR.volatility", steps=64).converged
+
+
+@pytest.mark.parametrize(("volatility", "kind"), [(0.18, "normal"), (0.007, "black")])
+def test_volatilities_of_the_wrong_type_are_refused(volatility, kind):
+    quotes, market = hull_white_swaptions(0.04, 0.04)
+    quotes = quotes.drop(columns="price").assign(implied_volatility=volatility)
+    with pytest.raises(jc.InputError, match=f"not a plausible {kind} volatility"):
+        jc.calibrate(quotes, market, "EUR.volatility", volatility_type=kind)

@@ -146,6 +146,12 @@ def test_a_bespoke_cds_start(today, start, begins, accrued):
     assert periods.accrued[0] == accrued / 360
 
 
+def test_yen_contracts_keep_only_the_holidays_of_isdas_grid():
+    today = day("2025-12-26")
+    settles = advance(np.array([cds_calendar("JPY", today)]), [today], 3, "preceding")
+    assert settles[0] == day("2025-12-31")  # a Tokyo holiday
+
+
 def test_juneteenth_and_tokyo_holidays_move_cds_dates():
     def second_start(currency, today, maturity):
         calendar = cds_calendar(currency, day(today))

@@ -161,7 +161,10 @@ class Problem:
         """Residuals and derivatives at one point share its plan, and so its curves."""
         last = self._last
         if not (
-            last and np.all(last[1] >= active) and np.array_equal(last[0][active], values[active])
+            last
+            and last[1].shape == active.shape
+            and np.all(last[1] >= active)
+            and np.array_equal(last[0][active], values[active])
         ):
             inputs = self.inputs(values)
             moved = np.zeros(inputs.shape, dtype=bool)

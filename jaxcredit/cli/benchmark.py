@@ -92,7 +92,7 @@ def _callables(size: int, precision: Any) -> _Case:
         fine = price(trades[:_SAMPLE], generated.callable_market(issuers), steps=512)
         return 1e4 * (prices.pv[:_SAMPLE] - fine.pv).abs().max(skipna=False)
 
-    return _Case(size, run, error, 0.5, " bp from four times the steps")
+    return _Case(size, run, error, 0.5, " bp from 512 steps")
 
 
 def _risk(size: int, precision: Any) -> _Case:

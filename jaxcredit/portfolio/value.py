@@ -98,7 +98,7 @@ def _refined(model: Model, held: Held, route: Route, settings: Settings) -> Sett
     model, held = jax.tree.map(_concrete, (model, held))
     issuer = _OneIssuer(model)
 
-    def terms_at(_: np.ndarray, level: int) -> np.ndarray:
+    def terms_at(trades: np.ndarray, level: int) -> np.ndarray:
         ((_, total),) = claim_totals(
             held, issuer, route, dataclasses.replace(settings, level=level)
         )

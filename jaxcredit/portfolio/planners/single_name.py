@@ -116,14 +116,14 @@ class SingleName(Part):
         strikes = _strikes(self.batch, held, self.issuers)
         for trades, total in _totals(held, self.issuers, self.route, settings):
             conditions = (*total.conditions, *(x._replace(rows=x.rows[trades]) for x in strikes))
-            own = {"batch": self.batch.some(trades), "total": total._replace(conditions=conditions)}
-            yield trades, dataclasses.replace(self, settings=settings, **own)
+            batch, total = self.batch.some(trades), total._replace(conditions=conditions)
+            yield trades, dataclasses.replace(self, settings=settings, batch=batch, total=total)
 
     def refined(self) -> Iterator[Part]:
         if self.engine != "lattice" or not self.settings.refines:
             yield self
             return
-        planned: dict[int, list[tuple[Rows, Self]]] = {}
+        planned: dict[int, list[tuple[Rows, SingleName]]] = {}
 
         def terms_at(trades: Rows, level: int) -> Floats:
             found = np.empty((self.total.size, len(self.batch.claim.legs) + 1))
