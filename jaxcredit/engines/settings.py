@@ -17,6 +17,10 @@ _DEFAULT_LEVELS = 4
 _TOLERANCE = Number(1e-12, 0.01, absurd=0.001)
 
 
+class _Share(float):
+    """A tolerance that has been parsed, and so needs no unit however large it is."""
+
+
 @dataclass(frozen=True)
 class Settings:
     """Engine, number of time steps to a trade's horizon, lattice scheme, and rollbacks' floats."""
@@ -44,10 +48,9 @@ class Settings:
         return most if self.tolerance else min(most, _DEFAULT_LEVELS)
 
     def __post_init__(self) -> None:
-        if self.tolerance is not None:
-            object.__setattr__(
-                self, "tolerance", parse_option("tolerance", self.tolerance, _TOLERANCE)
-            )
+        if not isinstance(self.tolerance, _Share | None):
+            share = _Share(parse_option("tolerance", self.tolerance, _TOLERANCE))
+            object.__setattr__(self, "tolerance", share)
         for name, kind in (("engine", Engine), ("scheme", Scheme), ("precision", Precision)):
             if getattr(self, name) not in (allowed := get_args(kind)):
                 raise InputError(
