@@ -114,7 +114,7 @@ def test_every_kernel_lowers_for_cuda_without_a_host_callback(traced):
             function(strip, np.array([True]), np.array([0.4]))
 
     missed = {kernel.name for kernel in all_kernels()} - {name for name, *_ in traces}
-    assert not missed, "add a call above that reaches these"
+    assert not missed, f"add a call above that reaches {sorted(missed)}"
     for (name, *_), trace in traces.items():
         assert not calls_out(for_cuda(trace)), name
 

@@ -83,9 +83,11 @@ class Leg(eqx.Module):
         return dataclasses.replace(self, **sums)
 
     def floating_loss(self, exposure: Exposure) -> Self:
-        """The part of debt's `on_default` that is not recovered, under another exposure."""
+        """Debt's `accrual`, and what is not recovered of its `on_default`, at another exposure."""
         nothing = self.promised(exposure).scaled(0.0)
-        return dataclasses.replace(nothing, on_default=self.on_default, recovered=-self.on_default)
+        return dataclasses.replace(
+            nothing, on_default=self.on_default, accrual=self.accrual, recovered=-self.on_default
+        )
 
     def promised(self, exposure: Exposure) -> Self:
         """The payments on survival alone, under another exposure."""

@@ -1,4 +1,4 @@
-"""The amounts of a leg that follow from today's curves, written out as payments on survival."""
+"""The amounts of a leg that follow from today's curves, written out as plain payments."""
 
 import dataclasses
 
@@ -7,6 +7,7 @@ from jaxtyping import Array
 
 from jaxcredit.claims.leg import Leg
 from jaxcredit.curves.risky import IssuerCurves
+from jaxcredit.numerics.special import ratio
 
 _NOTHING = 1e-100  # a price below this is too small to divide by
 
@@ -17,8 +18,13 @@ def on_curves(leg: Leg, curves: IssuerCurves) -> Leg:
         return leg
     plain, prices = dataclasses.replace(leg, term_rate=None, repeats=None), _prices(leg, curves)
     if leg.term_rate is not None:
-        lost = leg.term_rate * _over(_interest_lost(leg, curves), prices)
-        plain = dataclasses.replace(plain, principal=plain.principal - lost)
+        rate, value = _accruing_loss(leg, curves)
+        rest = _over(_interest_lost(leg, curves) - value, prices)
+        plain = dataclasses.replace(
+            plain,
+            accrual=plain.accrual - leg.term_rate * rate,
+            principal=plain.principal - leg.term_rate * rest,
+        )
     if leg.repeats is not None:
         last = leg.repeats * (1 - jnp.append(leg.repeats[1:], 0.0))
         later = last * _over(_repetitions(plain, leg.repeats, curves), prices)
@@ -52,6 +58,19 @@ def _interest_lost(leg: Leg, curves: IssuerCurves) -> Array:
     if _is_treasury(leg, curves):
         lost *= 1 - curve.recovery[jnp.searchsorted(curve.breaks, edges[1:])]
     return lost
+
+
+def _accruing_loss(leg: Leg, curves: IssuerCurves) -> tuple[Array, Array]:
+    """Nearly the same loss as a rate that accrues until default, and today's value of that.
+
+    Paid at default, it follows the intensity from node to node, as a right to stop the leg needs.
+    """
+    curve, edges = curves.curve(leg.exposure), jnp.maximum(leg.edges, 0.0)
+    rate = ratio(-jnp.diff(jnp.log(curve.discount(edges))), jnp.diff(edges))
+    if leg.exposure == "debt" and curves.recovery_model != "par":
+        rate *= 1 - curve.recovery[jnp.searchsorted(curve.breaks, edges[1:])]
+    at = curve.read(edges)
+    return rate, rate * (jnp.diff(at.timed) - leg.edges[:-1] * jnp.diff(at.default))
 
 
 def _repetitions(leg: Leg, repeats: Array, curves: IssuerCurves) -> Array:

@@ -50,7 +50,10 @@ class Projection(NamedTuple):
         later = _remaining(default)[period + 1] + default_value(leg, period, rest)
         protected = later[:1] - later[1:]
         if self.lognormal:
-            payout = ratio(protected, at.default[-1] - at.default[-2])
+            # The payout is scaled to the lattice's price of default, so that it keeps its sign.
+            on_curve = at.default[-1] - at.default[-2]
+            payout = ratio(protected, on_curve)
+            payout *= ratio(on_curve, self.prices[:, DEFAULT]).clip(0.5, 2.0)
         else:
             total = self._payout_integral(covered, period)
             payout = ratio(total[1:] - total[:1], jnp.diff(self.edges))

@@ -18,6 +18,8 @@ from jaxcredit.instruments.rights import EXERCISE, PAYER_RECEIVER, until_expiry
 from jaxcredit.instruments.terms import Terms, term
 from jaxcredit.tables.cells import DAY_COUNT, SPREAD, Frequency, Moment, Number
 
+_SHORT_EXPIRY = 1.5  # years
+
 
 class _Parts(NamedTuple):
     """What a payer exchanges."""
@@ -60,6 +62,15 @@ class CdsIndexOption(Instrument):
         yield Problem(~spread & ~price, "strike", "this or a strike_price is needed")
         yield Problem(spread & price, "strike_price", "give this or a strike, not both")
         yield Problem(terms.exercise != "european", "exercise", "an index option is european")
+
+    @classmethod
+    def _warnings(cls, terms: Terms, recovery_model: str) -> Iterator[Problem]:
+        cause = (
+            "the losses before it are taken by their mean and variance, which at three years "
+            "is 0.4 bp off at a volatility of 0.6, and 1.8 bp at 1.2"
+        )
+        is_late = expiry_time(terms) > _SHORT_EXPIRY
+        yield Problem(is_late & ~terms.has("volatility"), "expiry", cause)
 
     @classmethod
     def _variant(cls, terms: Terms) -> np.ndarray:

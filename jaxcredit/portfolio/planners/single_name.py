@@ -61,10 +61,23 @@ def plan(
         if route.refusal:
             book.table.fail(batch.rows, "type", route.refusal)
             continue
+        if route.by_black and not len((batch := _with_forwards(book, batch, issuers)).rows):
+            continue
         batch = batch._replace(claim=simplified(batch.claim, issuers.structure.recovery_model))
         engine = "black" if route.by_black else route.engine
         unplanned = SingleName(book, batch, Total(()), engine, issuers, route, settings, can_jump)
         yield from (part for _, part in unplanned.at(settings.level))
+
+
+def _with_forwards(book: "Book", batch: Batch, issuers: FamilyStages) -> Batch:
+    """The trades, less options on rates whose forwards Black's formula cannot take."""
+    if (strip := batch.kind._strip(batch.terms, issuers.family.currency.discount)) is None:
+        return batch
+    is_live = (strip.annuity > 0) & (strip.expiry > 0)
+    failed = np.any(is_live & (strip.forward <= 0), axis=1)[batch.contract]
+    cause = "a black volatility needs positive forward rates; leave it out to use the lattice"
+    book.table.fail(batch.rows[failed], "volatility", cause)
+    return batch.some(np.flatnonzero(~failed))
 
 
 def _totals(
