@@ -13,9 +13,11 @@ import pytest
 import jaxcredit as jc
 from jaxcredit.calibration import volatilities
 from jaxcredit.engines.settings import Settings
-from jaxcredit.markets.market import contents
+from jaxcredit.markets.market import changed, contents
 from jaxcredit.plans import reverse
+from jaxcredit.portfolio import value
 from jaxcredit.portfolio.book import Book
+from jaxcredit.portfolio.planners import formulas
 from jaxcredit.portfolio.planners.claims import ROLLBACKS
 from jaxcredit.risk.sensitivities import SPREADS
 from jaxcredit.running import launches
@@ -51,7 +53,8 @@ def traced(monkeypatch):
         if key not in traces:
             traces[key] = launches.program(kernel, options, devices).trace(*arguments)
         shapes = traces[key].out_info
-        return lambda *_: jax.tree.map(lambda x: np.full(x.shape, 0.5, x.dtype), shapes)
+        made_up = 0.0 if kernel.label == "Checking strikes" else 0.5
+        return lambda *_: jax.tree.map(lambda x: np.full(x.shape, made_up, x.dtype), shapes)
 
     def start(*markets):
         for market in markets:
@@ -96,11 +99,17 @@ def test_kernels_have_unique_names_and_none_hides_from_the_scan():
 def test_every_kernel_lowers_for_cuda_without_a_host_callback(traced):
     lognormal, normal, rated = TABLES.market(), TWO_FACTORS.market(), test_rated_trades.market_of()
     pools, unbuilt = test_multi_name.TABLES.market(), TABLES.market()
-    traces = traced(lognormal, normal, rated, pools)
+    positive = {"USD": {"dynamics": "lognormal", "mean_reversion": 0.1, "volatility": 0.2}}
+    lognormal_rate = changed(lognormal, dynamics=positive)
+    traces = traced(lognormal, normal, rated, pools, lognormal_rate)
     zero = OPTION.assign(type="bond_option", option="put", strike=80.0, coupon=0.0)
+    perpetual = CALLABLE.assign(maturity="perpetual", first_coupon="2021-06-15", calls=None)
     basket = TRADES[:1].assign(type="basket", issuer="P;Q", copula_correlation=0.3)
     with stacked(), np.errstate(all="ignore"):
         unbuilt.curves()
+        lognormal.model("A")
+        jc.price(CALLABLE, lognormal_rate, steps=STEPS)
+        jc.sensitivities(perpetual, normal, factors="yield")
         jc.convert_quotes(TRADES[:1][["maturity", "coupon"]].assign(quoted_spread=0.02), lognormal)
         jc.price(pd.concat([CALLABLE, OPTION]), lognormal, steps=STEPS)
         jc.sensitivities(CALLABLE, lognormal, factors="credit", steps=STEPS)
@@ -113,7 +122,9 @@ def test_every_kernel_lowers_for_cuda_without_a_host_callback(traced):
         for function in (volatilities.values_and_vegas, volatilities.implied):
             function(strip, np.array([True]), np.array([0.4]))
 
-    missed = {kernel.name for kernel in all_kernels()} - {name for name, *_ in traces}
+    # These two are never launched themselves. Their functions are those of other kernels.
+    unlaunched = {formulas._ONE, value._CURVES}
+    missed = {kernel.name for kernel in all_kernels() - unlaunched} - {name for name, *_ in traces}
     assert not missed, f"add a call above that reaches {sorted(missed)}"
     for (name, *_), trace in traces.items():
         assert not calls_out(for_cuda(trace)), name

@@ -134,4 +134,4 @@ def test_terms_that_cannot_stand_fail_their_row():
         assert cause in error
     negative = jc.price(book(swaption, issuer="USD", volatility=0.3), tables(-0.01).market())
     assert np.isnan(negative.pv[0])
-    assert negative.error[0]
+    assert "needs positive forward rates" in negative.error[0]

@@ -44,6 +44,13 @@ class Problem(NamedTuple):
     cause: str
 
 
+class Modelled(NamedTuple):
+    """As much of the issuer's model as an approximation depends on."""
+
+    recovery_model: str
+    has_two_factors: bool
+
+
 class Resolved(NamedTuple):
     """Contracts as a claim with a leading axis, and figures known without a model."""
 
@@ -142,7 +149,7 @@ class Instrument(eqx.Module):
                 )
 
     @classmethod
-    def _warnings(cls, terms: Terms, recovery_model: str) -> Iterator[Problem]:
+    def _warnings(cls, terms: Terms, model: Modelled) -> Iterator[Problem]:
         """Terms that are priced only approximately, and by about how much."""
         yield from ()
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from jaxcredit.claims.claim import Traits
 from jaxcredit.dates.days import Floats
-from jaxcredit.instruments.base import Priced, Problem, Resolved
+from jaxcredit.instruments.base import Modelled, Priced, Problem, Resolved
 from jaxcredit.instruments.bond_cells import Maturity
 from jaxcredit.instruments.bond_flows import BondFlows
 from jaxcredit.instruments.bond_prices import bond_claim, bond_report, bond_variant, leg_weights
@@ -43,8 +43,8 @@ class Bond(FixedToFloating, Redeemable):
         yield from bond_problems(terms)
 
     @classmethod
-    def _warnings(cls, terms: Terms, recovery_model: str) -> Iterator[Problem]:
-        return bond_warnings(terms, recovery_model)
+    def _warnings(cls, terms: Terms, model: Modelled) -> Iterator[Problem]:
+        return bond_warnings(terms, model)
 
     @classmethod
     def _variant(cls, terms: Terms) -> np.ndarray:

@@ -7,7 +7,7 @@ import numpy as np
 
 from jaxcredit.claims.leg import Leg
 from jaxcredit.dates.days import Floats
-from jaxcredit.instruments.base import Priced, Problem, Resolved
+from jaxcredit.instruments.base import Modelled, Priced, Problem, Resolved
 from jaxcredit.instruments.bond_cells import Maturity
 from jaxcredit.instruments.bond_flows import BondFlows
 from jaxcredit.instruments.bond_prices import (
@@ -45,8 +45,8 @@ class Frn(Floating, Redeemable):
         yield from bond_problems(bond_of(terms))
 
     @classmethod
-    def _warnings(cls, terms: Terms, recovery_model: str) -> Iterator[Problem]:
-        return bond_warnings(bond_of(terms), recovery_model)
+    def _warnings(cls, terms: Terms, model: Modelled) -> Iterator[Problem]:
+        return bond_warnings(bond_of(terms), model)
 
     @classmethod
     def _variant(cls, terms: Terms) -> np.ndarray:

@@ -10,7 +10,7 @@ from jaxcredit.claims.black import BlackOption
 from jaxcredit.claims.claim import HOLDER, Claim, Option, Traits
 from jaxcredit.claims.leg import Leg, fee_leg, protection_leg
 from jaxcredit.dates.periods import Periods
-from jaxcredit.instruments.base import Instrument, Problem, Resolved
+from jaxcredit.instruments.base import Instrument, Modelled, Problem, Resolved
 from jaxcredit.instruments.cds import FEE
 from jaxcredit.instruments.cds_option import BLACK_VOLATILITY, forward_periods, front_end_protection
 from jaxcredit.instruments.expiries import entry_problems, expiry_time
@@ -64,7 +64,7 @@ class CdsIndexOption(Instrument):
         yield Problem(terms.exercise != "european", "exercise", "an index option is european")
 
     @classmethod
-    def _warnings(cls, terms: Terms, recovery_model: str) -> Iterator[Problem]:
+    def _warnings(cls, terms: Terms, model: Modelled) -> Iterator[Problem]:
         cause = (
             "the losses before it are taken by their mean and variance, which at three years "
             "is 0.4 bp off at a volatility of 0.6, and 1.8 bp at 1.2"

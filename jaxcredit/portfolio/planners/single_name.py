@@ -17,7 +17,7 @@ from jaxcredit.dates.days import YEAR, Floats
 from jaxcredit.engines.black import implied_volatility
 from jaxcredit.engines.routes import Route, choose_route
 from jaxcredit.engines.settings import Settings
-from jaxcredit.instruments.base import TOO_MUCH_RECOVERED
+from jaxcredit.instruments.base import TOO_MUCH_RECOVERED, Modelled
 from jaxcredit.markets.riskless import riskless_of_trades
 from jaxcredit.markets.stages import FamilyStages
 from jaxcredit.numerics.steps import Steps
@@ -157,8 +157,10 @@ class SingleName(Part):
                     yield dataclasses.replace(part.some(kept), errors=errors[own[kept]])
 
     def warnings(self) -> Iterator[tuple[np.ndarray, Any]]:
-        kind, recovery_model = self.batch.kind, self.issuers.structure.recovery_model
-        for marks, column, cause in kind._warnings(self.batch.terms, recovery_model):
+        structure = self.issuers.structure
+        is_joint = structure.rate is not None and structure.intensity is not None
+        model = Modelled(structure.recovery_model, is_joint)
+        for marks, column, cause in self.batch.kind._warnings(self.batch.terms, model):
             yield marks[self.batch.contract], f"{column}: {cause}"
         if self.errors is not None and (marks := self.errors > self.settings.target).any():
             aim = f"{1e4 * self.settings.target:g} bp"
