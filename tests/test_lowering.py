@@ -15,6 +15,7 @@ from jaxcredit.calibration import volatilities
 from jaxcredit.engines.settings import Settings
 from jaxcredit.markets.market import changed, contents
 from jaxcredit.plans import reverse
+from jaxcredit.plans.values import has_failed
 from jaxcredit.portfolio import value
 from jaxcredit.portfolio.book import Book
 from jaxcredit.portfolio.planners import formulas
@@ -59,6 +60,8 @@ def traced(monkeypatch):
     def start(*markets):
         for market in markets:
             market.curves()  # real ones, or every trade would fail before it reached a kernel
+            for code in contents(market).currencies:
+                has_failed(contents(market).currency_stages(code).discount, np.zeros(1, int))
         monkeypatch.setattr(launches, "compiled", compiled)
         return traces
 
