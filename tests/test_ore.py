@@ -18,6 +18,7 @@ from jaxcredit.dates.days import to_date
 from jaxcredit.io import xml
 from jaxcredit.io.trades.ore_nodes import Node
 from jaxcredit.io.trades.ore_schedules import read_schedule
+from jaxcredit.markets.market import contents
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 FILES = Path(__file__).parent / "ore"
@@ -199,12 +200,12 @@ def test_a_rate_starts_on_its_own_day():
     jc.import_market("market.txt", "book")
     market = jc.import_market("market.txt", "book")  # alike, so no conflict with the folder's
     assert market.rates.start.fillna("").tolist() == ["0D", "", ""]
-    discount = jc.read_market("book")._currencies["EUR"].discount
+    discount = contents(jc.read_market("book")).currencies["EUR"].discount
     # From Friday 15 March to Monday 17 June; from spot it would run to 19 June.
     assert discount(94 / 365) == pytest.approx(1 / (1 + 0.039 * 94 / 360), abs=1e-13)
     for start, instrument in (("2024-03-14", "deposit"), ("3M", "swap"), ("0D", "zero")):
         rates = market.rates.assign(start=start, instrument=instrument)
-        assert "start" in jc.Market("2024-03-15", rates)._currencies["EUR"].error
+        assert "start" in contents(jc.Market("2024-03-15", rates)).currencies["EUR"].error
 
 
 @pytest.mark.parametrize("entity", ['"CPTY"', 'SYSTEM "market.txt"'])

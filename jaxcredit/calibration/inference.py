@@ -41,13 +41,13 @@ def has_effect(problem: Problem, jacobian: Floats) -> np.ndarray:
 
 
 def is_stuck(problem: Problem, solution: Solution) -> np.ndarray:
-    """The groups that miss a quote which nothing moves, or that miss every quote by over half."""
+    """The groups that miss a quote which nothing moves, or give every quote almost no value."""
     scale, targets = _per_notional(problem), problem.targets
     misses = np.abs(solution.residuals[:, : scale.shape[1]]) * scale
     prices = np.append(np.abs(targets.price / targets.notional), 0.0)[problem.quote_slots]
     is_missed = misses > _MISSED
     is_idle = ~has_effect(problem, np.nan_to_num(solution.jacobian)).any(axis=1)
-    is_far = np.all((is_missed & (misses > prices / 2)) | (scale == 0), axis=1)
+    is_far = np.all((is_missed & (np.abs(misses - prices) < prices / 10)) | (scale == 0), axis=1)
     return is_missed.any(axis=1) & (is_idle | is_far)
 
 

@@ -49,6 +49,7 @@ _DYNAMICS = (
 )
 INDEX_FACTOR = Number(0, 1, absurd=1.0001)
 _PERCENT_PLACES = 4  # to which a spread is quoted in percent, at the finest
+_LEAST_PERCENT = 0.01  # no name trades at a basis point
 _DISTRESSED = 0.2  # the least spread on a curve that reaches 100%
 
 
@@ -117,16 +118,20 @@ def stop_misread_credit(table: Table, quotes: CreditRows, recoveries: Mapping[st
 def _distressed(quotes: CreditRows, found: plausible.Graded) -> np.ndarray:
     """Marks the curves that are high throughout, and inverted or among others in decimals.
 
-    A lone quoted spread has no shape, and goes by having more places than a percentage would.
+    A lone quoted spread has no shape. It goes by having more places than a percentage would, or by
+    standing beside a spread that is too small to be one.
     """
     among_decimals = np.median(np.abs(found.numbers)) < _DISTRESSED / 2
+    has_decimal = np.any((found.numbers > 0) & (found.numbers <= _LEAST_PERCENT))
     marks = np.zeros(len(quotes.kind), dtype=bool)
     for part in groups(np.unique(quotes.issuer[found.rows], return_inverse=True)[1]):
         own = found.rows[part]
         curve = quotes.quote[own[np.argsort(quotes.maturity[own])]]
         is_inverted = curve[0] > curve[-1] and curve[-1] < 1
         is_lone = len(own) == 1 and quotes.kind[own[0]] == QUOTED_SPREAD
-        is_fine = is_lone and abs(curve[0] - round(curve[0], _PERCENT_PLACES)) > 1e-9
+        is_fine = is_lone and (
+            has_decimal or abs(curve[0] - round(curve[0], _PERCENT_PLACES)) > 1e-9
+        )
         marks[own] = curve.min() >= _DISTRESSED and (among_decimals or is_inverted or is_fine)
     return marks
 
