@@ -79,7 +79,7 @@ def test_options_on_spreads_deliver_what_is_left():
 
 def test_a_rated_note_has_the_bonds_flows():
     note = jc.RatingLinkedNote(**BOND, fixing=0.07)
-    steps = note._resolve(note._terms(DATE, "")).facts["steps"]
+    steps = note._resolve(note._terms(DATE, "")).claim
     flows = steps.preset[0] + 0.07 * steps.fraction[0] + (steps.ends[0] == steps.ends[0, -1])
     value = 100 * flows @ np.exp(-(RATE + HAZARD) * steps.ends[0])
     assert value == pytest.approx(price(BOND).pv[0], abs=1e-10)

@@ -21,6 +21,7 @@ from jaxcredit.lattice.geometry import HAZARD, Geometry
 from jaxcredit.lattice.grid import Grid, Scheme
 from jaxcredit.lattice.payments import ObservedExercise
 from jaxcredit.lattice.rollback import Payoff, Precision, rollback
+from jaxcredit.lattice.spans import MIDDLE
 from jaxcredit.models.model import Factors
 from jaxcredit.models.state_prices import fit_to_curves, span_losses
 from jaxcredit.numerics.fusion import stored
@@ -119,7 +120,14 @@ def option_value(
         receipts = [stream.until(offer.times) for stream in streams]
         if right.payment is not None:
             receipts.append(observer.on_exercise(right.payment, offer.times))
-        event = offer.event(stops)
+        today = None
+        if len(legs) == 1 and right.delay is None and least is None and not receipts:
+            prices = legs[0].prices
+            stopped, whole = (
+                jnp.sum(x * prices, axis=-1) for x in (paid[:, :, 0], amounts[0, :, 0])
+            )
+            today = rights.Today(stopped.T, whole, prices[:, MIDDLE])
+        event = offer.event(stops, today)
         events.append(
             Occasions(offer.active, ObservedExercise(event, tuple(receipts)) if receipts else event)
         )

@@ -22,6 +22,14 @@ _SPREADING_STEPS = 4.0  # by then the state prices are wider than the smoothing 
 _MOMENT = 1e-4  # of a step
 
 
+class Today(NamedTuple):
+    """Today's values of a lone leg in each span."""
+
+    stopped: Float[Array, "spans times"]  # its payments until each stop, with the cash
+    whole: Float[Array, " spans"]
+    unit: Float[Array, " spans"]  # of one paid in the span's middle
+
+
 class Offer(NamedTuple):
     """Times in each span at which a right might be used, and the event that chooses among them."""
 
@@ -29,7 +37,7 @@ class Offer(NamedTuple):
     active: Array
     times: Float[Array, "times spans"]
     cash: Float[Array, "times spans"]
-    event: Callable[[Stops], Exercise | Window]
+    event: Callable[[Stops, Today | None], Exercise | Window]
     # For each of the `times`, the day count is averaged over `read_over` years around `read_at`.
     read_at: Float[Array, "times spans"]
     read_over: Float[Array, "times spans"]
@@ -138,7 +146,13 @@ def _dates(right: Right, geometry: Geometry) -> Offer:
     correlation = jnp.full(active.shape, geometry.correlation)
     shape = moments_to(times[1:], geometry)[0], correlation, spreading(geometry)
     return Offer(
-        right, active, times, cash[index], lambda stops: Exercise(stops, *shape), times, 0 * times
+        right,
+        active,
+        times,
+        cash[index],
+        lambda stops, _: Exercise(stops, *shape),
+        times,
+        0 * times,
     )
 
 
@@ -181,7 +195,14 @@ def _windows(right: Right, geometry: Geometry, gaps: Array) -> Offer:
         for each in (jnp.where(beside, began, now), jnp.where(beside, 0.0, width))
     )
 
-    def event(stops: Stops) -> Window:
-        return Window(stops, weights, length, leaving)
+    def event(stops: Stops, today: Today | None) -> Window:
+        if today is None:
+            return Window(stops, weights, length, leaving, 0 * length)
+        # A step lies across two spans, whose carries differ where a curve has a knot.
+        stopped, goes_on = today.stopped, (jnp.roll(carried, -1) == carried) & (lasts == step)
+        over_step = stopped[:, 0] - today.whole - jnp.roll(stopped[:, 0], -1)
+        gap = ratio(over_step - length * (stopped[:, 2] - stopped[:, 3]), today.unit)
+        is_inside = goes_on & (length > 0) & (now + step < edges[-1])
+        return Window(stops, weights, length, leaving, jnp.where(is_inside, gap, 0.0))
 
     return Offer(right, is_open[0] | is_open[1], times, cash, event, read_at, read_over)

@@ -105,14 +105,12 @@ class Window(Event):
     weights: Float[Array, " 2"]  # the share of the step that each of the two prices stands for
     length: Float[Array, ""]  # of the window within the step, in spans; zero for a plain maximum
     step: Step
+    correction: Float[Array, ""]  # to the carry, where that of the span is not that of the step
 
     def apply(self, values: Values, span: Span) -> Values:
         stops = self.stops
-        carry = (
-            stops.party
-            * self.length
-            * (stops.value(2, values, span) - stops.value(3, values, span))
-        )
+        over_span = stops.value(2, values, span) - stops.value(3, values, span)
+        carry = stops.party * (self.length * over_span + self.correction)
         carry, gains = stored((carry, jnp.stack([stops.gain(k, values, span) for k in range(2)])))
         early, late = stored(continuous_gain(gains, carry, self.step))
         return stops.credit(values, self.weights[0] * early + self.weights[1] * late)

@@ -133,11 +133,11 @@ def _guarded(
         )
         # Zero times NaN is NaN, so a mask must stand on both sides of the linear map.
         slope = linear(tuple(jnp.where(rest[1], each, 0.0) for each in tangents[0]))
-        still = jax.tree.map(lambda x: jax.custom_derivatives.zero_from_primal(x, True), rest)
+        still = jax.custom_derivatives.zero_from_primal(rest)
         return (vector, rest), (jnp.where(rest[1], slope, 0.0), still)
 
     vector, (result, passed) = guarded(signature.of_vectors(given)[1], given, passed)
-    return with_vector(result, vector), passed
+    return with_vector(lax.stop_gradient(result), vector), passed
 
 
 def single_value(total: Total) -> jax.Array:

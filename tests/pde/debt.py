@@ -32,6 +32,14 @@ class Debt:
         return self.recovered(), end
 
 
+def bermudan_dates(dates, listed):
+    """The coupon dates from the first listed time on, and the start of a price that has none."""
+    coupons = dates[:-1][dates[:-1] > listed[0] - SAME_TIME]
+    entries = np.searchsorted(listed, coupons + SAME_TIME) - 1
+    alone = [t for k, t in enumerate(listed) if k not in entries and 0 < t < dates[-1] - SAME_TIME]
+    return np.sort([*coupons, *alone])
+
+
 def elapsed(grid, maturity, frequency):
     """The time since the last payment date at each slice, which is zero on such a date."""
     periods = (maturity - grid.times) * frequency
@@ -49,7 +57,7 @@ def bond(market, trade, level):
         listed = schedule(trade[name])[0]
         rights[name] = {
             "european": listed,
-            "bermudan": dates[:-1][dates[:-1] > listed[0] - SAME_TIME],
+            "bermudan": bermudan_dates(dates, listed),
             "american": [*listed, maturity],
         }[style]
     grid = Grid(market, level, dates, np.concatenate([*rights.values()]), style == "american")
