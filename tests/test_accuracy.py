@@ -48,7 +48,7 @@ def market():
 def test_the_default_steps_meet_hard_cases(market):
     found = jc.price(BONDS, market)
     assert found.pv.to_numpy() == approx([each[3] for each in SOLVED.values()], abs=0.25)
-    assert np.all((found.lattice_error > 0) & (found.lattice_error <= 0.15) | (found.warning != ""))
+    assert np.all((found.lattice_error > 0) & (found.lattice_error <= 0.1) | (found.warning != ""))
 
 
 def test_legs_on_an_inverted_distressed_curve_are_refined():
@@ -58,7 +58,7 @@ def test_legs_on_an_inverted_distressed_curve_are_refined():
     bond = FALLING.assign(maturity="2027-01-15", coupon=0.08, calls=None)
     found, limit = (jc.price(bond, distressed, steps=steps).iloc[0] for steps in (None, 768))
     assert found.pv == approx(limit.pv, abs=0.25)
-    assert 0 < found.lattice_error <= 0.15
+    assert 0 < found.lattice_error <= 0.1
 
 
 def test_a_tolerance_takes_the_steps_that_it_needs_and_no_more(market):

@@ -12,7 +12,7 @@ from jaxcredit.tables.cells import Number, parse_option
 Engine = Literal["auto", "curve", "lattice", "closed_form"]
 MIN_STEPS, MAX_STEPS = 4, 5000
 Tolerance = float | str | None
-DEFAULT_TOLERANCE = 1.5e-5
+DEFAULT_TOLERANCE = 1e-5
 _DEFAULT_LEVELS = 4
 _TOLERANCE = Number(1e-12, 0.01, absurd=0.001)
 
