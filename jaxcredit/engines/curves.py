@@ -6,7 +6,7 @@ from jaxcredit.lattice.grid import Scheme
 from jaxcredit.models.model import Model
 from jaxcredit.models.state_prices import formula_curves, lattice_curves, needs_state_prices
 
-LINEAR_STEPS = 96  # of the forward pass that values legs
+LINEAR_STEPS = 128  # of the forward pass that values legs
 _FORMULA_STEPS = 128  # pieces of the corrections that have a formula
 Pass = tuple[str, int, Scheme]  # an engine, its steps and its scheme
 
