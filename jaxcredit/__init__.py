@@ -22,6 +22,8 @@ finally:
 if "JAX_ENABLE_X64" not in os.environ:
     jax.config.update("jax_enable_x64", True)
 
+from jaxcredit.analytics.figures import bond_analytics
+from jaxcredit.analytics.totals import bond_totals
 from jaxcredit.calibration.fit import calibrate
 from jaxcredit.calibration.result import Calibration
 from jaxcredit.curves.term_structures import DiscountCurve, HazardCurve
@@ -56,6 +58,7 @@ from jaxcredit.models.hull_white import HullWhite
 from jaxcredit.models.model import Model
 from jaxcredit.models.recovery_laws import BetaRecovery, DiscreteRecovery
 from jaxcredit.plot.ladder import plot_ladder
+from jaxcredit.plot.spreads import plot_spreads
 from jaxcredit.portfolio.conversion import convert_quotes
 from jaxcredit.portfolio.plan import Plan, plan
 from jaxcredit.portfolio.pricing import price
@@ -109,6 +112,8 @@ __all__ = [
     "SpreadSwap",
     "Swaption",
     "TotalReturnSwap",
+    "bond_analytics",
+    "bond_totals",
     "calibrate",
     "chi_square_cdf",
     "convert_quotes",
@@ -116,6 +121,7 @@ __all__ = [
     "import_market",
     "plan",
     "plot_ladder",
+    "plot_spreads",
     "price",
     "read_market",
     "read_trades",

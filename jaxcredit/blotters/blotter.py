@@ -62,12 +62,12 @@ def _idle_terms(kind: type[Instrument]) -> set[str]:
 class Blotter:
     """Each row's type and issuer, and the checks on its cells. Failures are recorded in `table`.
 
-    With no market, what only a market could tell is not checked, and the date is today's.
+    With no market, what only a market could tell is not checked, and the date is `today`.
     """
 
-    def __init__(self, table: Table, market: Contents | None) -> None:
+    def __init__(self, table: Table, market: Contents | None, today: int | None = None) -> None:
         self.table, self._market = table, market
-        self._today = to_day(market.date if market else datetime.date.today())
+        self._today = today or to_day(market.date if market else datetime.date.today())
         apply_effective_dates(table, self._today)
         self.kinds = table.parse("type", TYPE, required=True)
         self.names = table.parse("issuer", Text())

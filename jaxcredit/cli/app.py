@@ -9,6 +9,7 @@ from typing import Annotated
 import typer
 
 from jaxcredit.cli.benchmark import benchmark
+from jaxcredit.cli.bonds import bonds
 from jaxcredit.cli.calibrate import calibrate
 from jaxcredit.cli.check import check
 from jaxcredit.cli.curves import curves
@@ -28,6 +29,7 @@ COMMANDS = (
     price,
     risk,
     scenarios,
+    bonds,
     calibrate,
     curves,
     import_,

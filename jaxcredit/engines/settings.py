@@ -42,6 +42,14 @@ class Settings:
         """The estimated error at which refining stops."""
         return self.tolerance or DEFAULT_TOLERANCE
 
+    def shortfall(self, error: float) -> str:
+        """The warning for a price whose estimated error is above the target."""
+        advice = "" if self.tolerance else "; a tolerance allows finer ones"
+        return (
+            f"the finest lattice tried has an error of about {1e4 * error:.2g} bp, "
+            f"above {1e4 * self.target:g} bp{advice}"
+        )
+
     def levels(self, steps: int) -> int:
         """How many lattices may be tried, if the first has so many `steps`."""
         most = max((MAX_STEPS // steps).bit_length(), 1)

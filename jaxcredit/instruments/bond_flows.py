@@ -1,7 +1,6 @@
 """What bonds pay: the one description behind every type that holds a bond, and behind yields."""
 
 import dataclasses
-from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
@@ -203,13 +202,16 @@ class BondFlows:
         carried = self.rates * self.face * self.periods.carried - self.withheld
         return dataclasses.replace(leg, carried=carried)
 
-    def repeating(self, leg: Leg) -> Leg:
-        """A leg on these periods, whose last few years recur if the bond is perpetual."""
-        if not self.endless.any():
-            return leg
+    @property
+    def repeats(self) -> Floats:
+        """Marks the last few years of a perpetual, which recur for ever."""
         found = self.periods
         late = found.paid > found.edges[:, -1:] - REPEATED_YEARS + 1 / 24
-        return dataclasses.replace(leg, repeats=1.0 * (late & found.live & self.endless[:, None]))
+        return 1.0 * (late & found.live & self.endless[:, None])
+
+    def repeating(self, leg: Leg) -> Leg:
+        """A leg on these periods, with its `repeats` if the bond is perpetual."""
+        return dataclasses.replace(leg, repeats=self.repeats) if self.endless.any() else leg
 
     @cached_property
     def interest_so_far(self) -> Column:
@@ -222,18 +224,6 @@ class BondFlows:
         start = np.maximum(self.periods.edges[:, 0], 0.0)
         amount = self.on_deposit[:, 0] * (1 + self.interest_so_far)
         return lump_sum(start, amount, "debt" if self.bond.time("start")[0] > 0 else "default_free")
-
-    def cash(self, discount: Callable[[Floats], Floats]) -> Floats:
-        """What a buyer is paid after settlement, with floating rates at their forwards."""
-        found, rates = self.periods, self.rates
-        if self.has_floating:
-            factors = discount(np.maximum(found.edges, 0.0))
-            growth = np.array(factors[:, :-1] / factors[:, 1:])
-            growth[:, 0] *= 1 + self.interest_so_far
-            forwards = (growth - 1) / np.maximum(found.accrues, SAME_TIME)
-            rates = np.where(self.unset, self.bounded(rates + forwards), rates)
-        later = found.paid > self.settlement + SAME_TIME
-        return np.asarray(self.interest(rates, self.settlement) + self.repaid * later)
 
     def coupon_years(self) -> Floats:
         """Years from settlement to each payment: whole periods, and what is left of the first."""

@@ -12,7 +12,7 @@ from jaxcredit.dates.coupons import is_perpetual
 from jaxcredit.dates.days import Floats
 from jaxcredit.dates.periods import SAME_TIME
 from jaxcredit.instruments.base import Priced, Resolved
-from jaxcredit.instruments.bond_flows import BondFlows
+from jaxcredit.instruments.bond_flows import BondFlows, arrays_of
 from jaxcredit.instruments.bond_rights import embedded_option, has_make_whole, is_frequent
 from jaxcredit.instruments.bond_terms import floats, is_bounded
 from jaxcredit.instruments.floating import lump_sum
@@ -127,6 +127,7 @@ class Settled(NamedTuple):
 
 def at_settlement(legs: Floats, premium: Floats | float, facts: Mapping[str, Floats]) -> Settled:
     """From the values of the legs of a `bond_claim`, and what its option adds."""
+    arrays = arrays_of(legs)
     price, accrued, unit = legs[:, 0] + premium, facts["accrued"], np.ones(len(legs))
     if "on_deposit" in facts:
         price = price + facts["deposit_ahead"] * legs[:, 1]
@@ -137,7 +138,7 @@ def at_settlement(legs: Floats, premium: Floats | float, facts: Mapping[str, Flo
         growth = (1 + facts["so_far"]) / facts["settlement_discount"] ** facts["earning"]
         price, accrued = price + deposit * growth, accrued + deposit * (growth - 1)
         low, high = (deposit * fraction * facts[name] for name in ("floor", "cap"))
-        accrued = np.where(deposit > 0, np.fmin(np.fmax(accrued, low), high), accrued)
+        accrued = arrays.where(deposit > 0, arrays.fmin(arrays.fmax(accrued, low), high), accrued)
     return Settled(price, accrued, unit)
 
 

@@ -22,6 +22,11 @@ from jaxcredit.tables.cells import Schedules
 _FREQUENT = 16.5 / YEAR  # dates that are closer than this may share a step
 
 
+def has_option(bond: Terms) -> np.ndarray:
+    """Marks the bonds that have an `embedded_option`."""
+    return bond.calls.given | bond.puts.given | is_bounded(bond) | has_make_whole(bond)
+
+
 def embedded_option(flows: BondFlows, leg: Leg) -> Option | None:
     """The rights over the bonds' leg and the bounds on its coupons, if this variant has any."""
     bond, notice = flows.bond, flows.bond.amount("notice_days")[:, None] / YEAR

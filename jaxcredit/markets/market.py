@@ -64,7 +64,7 @@ class Market:
         rating_curves: "pd.DataFrame | None" = None,
         source: str = SETTINGS_FILE,
     ) -> None:
-        self.date = _market_date(date, source)
+        self.date = market_date(date, f"{source}, date")
         given = {"credit": credit, "issuers": issuers, "indices": indices, "factors": factors}
         given |= {"transitions": transitions, "rating_curves": rating_curves}
         tables = {"rates": _copied(Table(rates, "rates", RATE_COLUMNS))}
@@ -176,11 +176,12 @@ def _optional(frame: "pd.DataFrame | None", name: str) -> Table:
     return _copied(Table(pd.DataFrame(columns=columns) if frame is None else frame, name, columns))
 
 
-def _market_date(value: object, source: str) -> datetime.date:
+def market_date(value: object, place: str) -> datetime.date:
+    """A date in any spelling. Raises `InputError`, which names the `place`, if it is none."""
     try:
         time = parse_time(value)
     except ValueError:
         time = None
     if time is None or time.kind != DATE:
-        raise InputError(f"{source}, date: {str(value)!r} is not a date such as 2021-04-22")
+        raise InputError(f"{place}: {str(value)!r} is not a date such as 2021-04-22")
     return to_date(int(time.amount))

@@ -133,7 +133,7 @@ def _add_others(part: Part, values: Values, wanted: set[str], rows: RiskRows) ->
     if not (isinstance(part, SingleName) and part.batch.traits.has_yield):
         return
     if not wanted.isdisjoint(SPREADS):
-        for factor, found in bond_measures(part, values).items():
+        for factor, found in bond_measures(part, values, set(wanted)).items():
             add(factor, found)
     if not wanted.isdisjoint(DURATIONS):
         slope, curvature = by_zero_rates(part)

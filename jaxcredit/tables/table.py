@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 SOURCE, FIRST_ROW = "source", "first_row"  # keys of `DataFrame.attrs`, set by the file reader
+AS_OF = "as_of"  # another: the day that a file of holdings states, as ISO text
 WRITTEN_HEADERS = "written_headers"  # another: the headers that a mapping has replaced
 ALSO = "; also "  # goes between the faults of one row
 READ_ERROR = "read_error"  # a column that the file reader adds, if it finds damaged rows

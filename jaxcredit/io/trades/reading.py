@@ -14,7 +14,7 @@ from jaxcredit.io.trades.mappings import GivenMapping, read_mapping
 from jaxcredit.io.trades.sources import NO_PARTY, Reading, TradeSource, read_sources
 from jaxcredit.io.trades.standard import as_text
 from jaxcredit.io.vendors.records import Report
-from jaxcredit.tables.table import FIRST_ROW, READ_ERROR, SOURCE
+from jaxcredit.tables.table import AS_OF, FIRST_ROW, READ_ERROR, SOURCE
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -78,6 +78,8 @@ class TradeFile:
         if READ_ERROR in trades:
             place = rf"^{re.escape(name)}, row [^,:]+[,:] "
             trades[READ_ERROR] = as_text(trades[READ_ERROR]).str.replace(place, "", regex=True)
+        if day := self._source.stated_date:
+            trades.attrs[AS_OF] = str(day)
         if SOURCE not in trades.attrs:
             trades.attrs |= {SOURCE: name, FIRST_ROW: 1}
         return trades

@@ -1,10 +1,14 @@
 """Which files hold trades, in which layout, and what each gives."""
 
+import datetime
+import re
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 from xml.etree.ElementTree import Element
 
+from jaxcredit.dates.spellings import parse_date
 from jaxcredit.errors import InputError
 from jaxcredit.io.trades import fpml, ore, strata
 from jaxcredit.io.trades.bonds import Named
@@ -20,6 +24,8 @@ if TYPE_CHECKING:
     import pandas as pd
 
 NO_PARTY = "--party had no effect, since no file is an FpML confirmation"
+_TITLE = 2048  # bytes
+_AS_OF = re.compile(r"(?i)as of\W+([a-z]+\.? \d\d?, ?\d{4}|\d+[-/. ]\w+[-/. ]\d+)")
 
 
 class Reading(NamedTuple):
@@ -60,6 +66,17 @@ class TradeSource:
     def is_vendors(self) -> bool:
         """Whether it has a layout other than ours, which needs no mapping."""
         return self.root is not None or self.is_strata or self.flat is not None
+
+    @property
+    def stated_date(self) -> datetime.date | None:
+        """The day that the title of a vendor's text file says that it is as of."""
+        if self.flat is None or not isinstance(self.given, Path):
+            return None
+        with self.given.open("rb") as file:
+            title = file.read(_TITLE).replace(b"\0", b"").decode("latin-1")
+        with suppress(ValueError):  # it could be either of two days
+            return (found := _AS_OF.search(title)) and parse_date(found[1], self._reading.dayfirst)
+        return None
 
     def flat_table(self, layout: FlatLayout, report: Report) -> "pd.DataFrame":
         """The table in our columns, after the layout's rules."""

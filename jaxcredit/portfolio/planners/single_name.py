@@ -163,10 +163,7 @@ class SingleName(Part):
         for marks, column, cause in self.batch.kind._warnings(self.batch.terms, model):
             yield marks[self.batch.contract], f"{column}: {cause}"
         if self.errors is not None and (marks := self.errors > self.settings.target).any():
-            aim = f"{1e4 * self.settings.target:g} bp"
-            advice = "" if self.settings.tolerance else "; a tolerance allows finer ones"
-            told = "the finest lattice tried has an error of about {:.2g} bp, above " + aim + advice
-            yield marks, [told.format(1e4 * error) for error in self.errors[marks]]
+            yield marks, list(map(self.settings.shortfall, self.errors[marks]))
 
     @property
     def held(self) -> Held:

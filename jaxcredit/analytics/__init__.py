@@ -1,0 +1,1 @@
+"""Yields, spreads and durations of bonds, from their prices."""
