@@ -1,5 +1,7 @@
 """The basis between an issuer's CDS and its bonds."""
 
+import dataclasses
+
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
@@ -52,7 +54,7 @@ def cds_basis(flows: BondFlows, price: Floats, issuers: FamilyStages, member: np
     years, none = flows.periods.due[:, -1], np.zeros(len(price))
     shift = implied_spread(value, price, none, 0.6 * years.clip(max=10.0))
 
-    clock, maturity = flows.bond.clock._replace(cds=True), flows.bond.maturity
+    clock, maturity = dataclasses.replace(flows.bond.clock, cds=True), flows.bond.maturity
     if not clock.textbook:  # a tenor would roll as a CDS's does
         maturity = When(np.full(len(price), DAYS), np.rint(YEAR * years))
     quarterly = np.full(len(price), 4.0), np.full(len(price), "ACT/360")

@@ -24,7 +24,10 @@ _FIGURES = {
     "rate": (Column("discount_factor", "discount", ".6f"), Column("zero_rate", "zero", "z.4%")),
     "credit": (Column("survival", "survival", ".6f"), Column("hazard", "hazard", "z.4%")),
 }
-_RESIDUAL = Column("residual", "residual", "z.0e", optional=True)
+_MISSES = (
+    Column("richness_spread", "rich (bp)", "z,.1f", 1e4, optional=True),
+    Column("residual", "residual", "z.0e", optional=True),
+)
 
 
 def curves(
@@ -48,5 +51,6 @@ def curves(
     else:
         for k, (kind, quotes) in enumerate(table.groupby("curve", sort=False)):
             print(end="\n" if k else "")
-            show(quotes, (*_QUOTE, *_FIGURES[kind], _RESIDUAL))
+            misses = [each for each in _MISSES if each.name in quotes]
+            show(quotes, (*_QUOTE, *_FIGURES[kind], *misses))
     exit_if_failed(table["error"], "quotes")

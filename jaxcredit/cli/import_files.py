@@ -1,7 +1,7 @@
 """`jaxcredit import`."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import typer
 
@@ -47,6 +47,10 @@ def import_(
         str | None,
         _option("P", "Of two curves or trades of one name: first or last. DIR's comes first."),
     ] = None,
+    fit: Annotated[
+        Literal["smooth"] | None,
+        typer.Option(help="Make curves from the bonds' prices, for issuers that have no quotes."),
+    ] = None,
     dayfirst: DayfirstOption = None,
     mapping: MapOption = None,
     party: PartyOption = None,
@@ -64,7 +68,7 @@ def import_(
         prefer=prefer,
         dayfirst=dayfirst,
     )
-    report = import_files(files, out, options, party, mapping)
+    report = import_files(files, out, options, party, mapping, fit is not None)
     for line in report.read:
         print(printable(line), flush=True)
     for line in report.remarks():

@@ -60,6 +60,15 @@ def choose_grids(option: Option, factors: Factors, settings: Settings) -> list[G
     return [Grids((stages == count) & (steps == n), ends[:, -count:], n) for count, n in shapes]
 
 
+def three_stages(option: Option, steps: int) -> tuple[Floats, int]:
+    """Grids of one shape for all the options: their ends, and at least `steps` steps a stage."""
+    found = choose_grids(option, Factors(None, None, np.zeros(())), Settings(steps=2 * steps))  # type: ignore[arg-type]
+    ends = np.empty((len(found[0].ends), 3))
+    for trades, own, _ in found:
+        ends[trades] = np.hstack([EARLIER_SHARE * own[:, :1], own])[trades, -3:]
+    return ends, max(each.steps for each in found)
+
+
 def _at_level(
     option: Option, ends: Floats, steps: np.ndarray | int, settings: Settings
 ) -> np.ndarray:

@@ -10,6 +10,7 @@ from jaxcredit.curves.credit_quotes import Anchors, CreditContracts, bootstrap_h
 from jaxcredit.curves.risky import IssuerCurves, RecoveryModel
 from jaxcredit.curves.term_structures import Bootstrapped, HazardCurve
 from jaxcredit.engines.curves import Pass, curves_by
+from jaxcredit.markets.bond_fit import BondContracts
 from jaxcredit.models.model import Factors, Model, QuotedBy
 from jaxcredit.numerics.steps import Steps
 
@@ -25,7 +26,7 @@ class IssuerInputs(NamedTuple):
 class Contracts(eqx.Module):
     """What an issuer's quotes are quotes of."""
 
-    credit: CreditContracts
+    credit: CreditContracts | BondContracts
     recovery_model: RecoveryModel = eqx.field(static=True)
     quoted_by: QuotedBy = eqx.field(static=True)
     is_anchored: bool = eqx.field(static=True)  # whether the dynamics can move a quote's price
@@ -60,7 +61,10 @@ def issuer_model(
     contracts: Contracts,
 ) -> Model:
     """The issuer's model, which holds its quoted contracts if the dynamics can move them."""
-    anchors = _quoted(rates, quotes, recovery, contracts.credit, contracts.recovery_model)[0]
+    if isinstance(credit := contracts.credit, BondContracts):
+        anchors = credit.anchors
+    else:
+        anchors = _quoted(rates, quotes, recovery, credit, contracts.recovery_model)[0]
     return Model(
         rates.curve,
         hazards.curve,

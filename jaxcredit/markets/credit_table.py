@@ -19,11 +19,13 @@ from jaxcredit.curves.credit_quotes import (
 )
 from jaxcredit.dates import periods
 from jaxcredit.dates.calendars import NONE, cds_calendar
-from jaxcredit.dates.coupons import plain_bond_periods
+from jaxcredit.dates.coupons import is_perpetual, plain_bond_periods
 from jaxcredit.dates.days import Floats
 from jaxcredit.dates.when import MISSING, YEARS, Clock, When
+from jaxcredit.instruments.bond_cells import Maturity
+from jaxcredit.markets.bond_quotes import BondQuotes
 from jaxcredit.markets.owners import parse_owners
-from jaxcredit.tables.cells import DAY_COUNT, RATE, SPREAD, Choice, Frequency, Moment, Number
+from jaxcredit.tables.cells import DAY_COUNT, RATE, SPREAD, Choice, Frequency, Number, Schedule
 from jaxcredit.tables.grouping import Rows, distinct_rows, groups
 from jaxcredit.tables.table import Table
 
@@ -42,6 +44,7 @@ class CreditRows(NamedTuple):
     coupon: Floats
     frequency: Floats
     day_count: np.ndarray
+    bonds: BondQuotes
 
 
 def parse_credit(table: Table, today: int) -> CreditRows:
@@ -50,7 +53,8 @@ def parse_credit(table: Table, today: int) -> CreditRows:
     issuer = parse_owners(table, "issuer")
     names = table.parse("instrument", Choice(CREDIT_INSTRUMENTS), required=True).values
     kind = np.argmax(names[:, None] == np.array(CREDIT_INSTRUMENTS), axis=1)
-    tenor = table.parse("tenor", Moment(), required=True).values
+    tenor, is_bond = table.parse("tenor", Maturity(), required=True).values, kind == BOND_PRICE
+    table.fail(rows[is_perpetual(tenor) & ~is_bond], "tenor", "only a bond can be perpetual")
     quote = np.zeros(len(table))
     for number, cell in enumerate(QUOTE_CELLS):
         own = rows[kind == number]
@@ -63,7 +67,12 @@ def parse_credit(table: Table, today: int) -> CreditRows:
     maturity = np.where(tenor.kind == YEARS, tenor.amount, dated)
     table.fail(rows[maturity <= 0], "tenor", "it does not mature after the market date")
 
-    coupon = table.parse("coupon", RATE).values
+    coupon, stepped = (
+        np.zeros(len(table)),
+        table.parse("coupon", Schedule(RATE), rows[is_bond]).values,
+    )
+    coupon[is_bond] = np.where(stepped.given, stepped.values[:, 0], np.nan)
+    coupon[~is_bond] = table.parse("coupon", RATE, rows[~is_bond]).values
     _, owner, counts = np.unique(issuer, return_inverse=True, return_counts=True)
     needed = (
         (kind == UPFRONT) | (kind == BOND_PRICE) | ((kind == QUOTED_SPREAD) & (counts[owner] > 1))
@@ -77,7 +86,8 @@ def parse_credit(table: Table, today: int) -> CreditRows:
     frequency = np.where(np.isnan(frequency), np.where(is_cds, 4.0, 2.0), frequency)
     day_count = table.parse("day_count", DAY_COUNT).values
     day_count = np.where(day_count == "", np.where(is_cds, "ACT/360", "30/360"), day_count)
-    return CreditRows(issuer, kind, tenor, maturity, quote, coupon, frequency, day_count)
+    bonds = BondQuotes(table, rows[is_bond], today)
+    return CreditRows(issuer, kind, tenor, maturity, quote, coupon, frequency, day_count, bonds)
 
 
 def rough_spreads(quotes: CreditRows) -> Floats:

@@ -9,8 +9,10 @@ import jax
 import numpy as np
 
 from jaxcredit.claims.padding import bucket
-from jaxcredit.curves.credit_quotes import BOND_PRICE, HAZARD, ZERO_SPREAD
+from jaxcredit.curves.credit_quotes import BOND_PRICE, HAZARD, ZERO_SPREAD, CreditContracts
 from jaxcredit.curves.risky import RECOVERY_MODELS
+from jaxcredit.markets.bond_fit import BondContracts
+from jaxcredit.markets.bond_quotes import BondQuotes
 from jaxcredit.markets.bootstrap import Contracts, IssuerInputs
 from jaxcredit.markets.credit_table import CreditRows, credit_contracts, parse_credit, rough_spreads
 from jaxcredit.markets.currencies import Currency, CurrencyCode, report_excess, report_repeats
@@ -29,6 +31,7 @@ from jaxcredit.tables.grouping import Rows, groups
 from jaxcredit.tables.table import Table
 
 _SHORT_CURVE = 16  # quotes
+FITS = ("exact", "smooth")
 CORRELATION = Number(-1, 1)
 _RECOVERY_MODEL = Choice(
     RECOVERY_MODELS, {"face": "par", "fractional": "market_value", "equivalent": "treasury"}
@@ -53,6 +56,7 @@ class Issuer:
     factors: MultiFactor | None = None  # in place of its own dynamics and its currency's
     rating: str = ""
     row: int = -1  # of the issuers' table
+    fit: str = "exact"
     spread: float = 0.0  # roughly its highest, by which its trades' numbers are judged
 
     @property
@@ -68,6 +72,7 @@ class Family(NamedTuple):
     issuers: list[Issuer]
     inputs: IssuerInputs
     contracts: Contracts
+    bonds: BondQuotes  # of the whole credit table
 
 
 def parse_issuers(
@@ -107,7 +112,9 @@ def parse_issuers(
             credit.fail(
                 rows[~np.isin(codes[rows], ["", issuer.currency or only])], "currency", cause
             )
-        if credit.good[rows].all():
+        if _is_by_bonds(issuer, quotes):
+            _check_bonds(issuer, credit, quotes)
+        if credit.good[rows].all() and issuer.fit == "exact":
             report_repeats(credit, issuer.rows, quotes.maturity[issuer.rows])
         issuer.error = issuer.error or next(
             (credit.errors[k] for k in rows.tolist() if k in credit.errors), ""
@@ -154,6 +161,7 @@ def _described(table: Table, currencies: Mapping[str, Currency], today: int) -> 
     dynamics = parse_dynamics(table, today)
     correlation = table.parse("correlation", CORRELATION, default=0).values
     rating = table.parse("rating", Text()).values
+    fit = table.parse("fit", Choice(FITS), default="exact").values
 
     issuers: dict[str, Issuer] = {}
     for row, name in enumerate(names):
@@ -170,8 +178,24 @@ def _described(table: Table, currencies: Mapping[str, Currency], today: int) -> 
             correlation=correlation[row],
             rating=rating[row],
             row=row,
+            fit=str(fit[row]),
         )
     return issuers
+
+
+def _is_by_bonds(issuer: Issuer, quotes: CreditRows) -> bool:
+    """Whether all the hazards are fitted at once, to bonds, and not bootstrapped in turn."""
+    return issuer.fit == "smooth" or bool(quotes.bonds.has_terms[issuer.rows].any())
+
+
+def _check_bonds(issuer: Issuer, credit: Table, quotes: CreditRows) -> None:
+    rows = np.sort(issuer.rows)
+    why = "a smooth fit" if issuer.fit == "smooth" else "a bond with more terms than a bullet's"
+    cause = f"with {why}, all of an issuer's quotes must be bond_price"
+    credit.fail(rows[quotes.kind[rows] != BOND_PRICE], "instrument", cause)
+    for name in ("calls", "puts", "make_whole", "floor", "cap") if issuer.factors else ():
+        cause = "it needs the lattice, which an issuer in factors.csv does not have"
+        credit.fail(rows[credit.filled(name, rows)], name, cause)
 
 
 def _missing(
@@ -209,6 +233,7 @@ def _structure(issuer: Issuer, quotes: CreditRows) -> tuple:
         dynamics,
         issuer.factors and (type(issuer.factors), jax.tree.leaves(issuer.factors)[0].size),
         _quoted_by(issuer, quotes),
+        _is_by_bonds(issuer, quotes) and (issuer.fit, quotes.bonds.has_option[issuer.rows].any()),
         int(bucket(len(issuer.rows), _SHORT_CURVE, 2)),  # so that a long one pads no others
     )
 
@@ -246,6 +271,12 @@ def family_of(
         factors = factors._replace(rate=None, intensity=stacked)
     credit_quotes = quotes.quote[np.where(layout >= 0, layout, layout[:, :1])]
     recovery = stack_steps([issuer.recovery for issuer in issuers])
-    credit = credit_contracts(quotes, layout, currency.name, today)
+    credit: CreditContracts | BondContracts
+    if _is_by_bonds(first, quotes):
+        given = layout, quotes.maturity, quotes.coupon, first.recovery_model
+        credit = quotes.bonds.contracts(*given, is_smooth=first.fit == "smooth")
+    else:
+        credit = credit_contracts(quotes, layout, currency.name, today)
     contracts = Contracts(credit, first.recovery_model, *_quoted_by(first, quotes))  # type: ignore[arg-type]
-    return Family(currency, issuers, IssuerInputs(credit_quotes, recovery, factors), contracts)  # type: ignore[arg-type]
+    inputs = IssuerInputs(credit_quotes, recovery, factors)  # type: ignore[arg-type]
+    return Family(currency, issuers, inputs, contracts, quotes.bonds)

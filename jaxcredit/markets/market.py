@@ -142,6 +142,7 @@ class Market:
         Rate quotes have a `discount_factor` and a continuous ACT/365F `zero_rate`. Credit quotes
         have the `hazard` since the previous maturity and the `survival`, were default independent
         of rates. `residual` is by how much the curve misprices the quote, per unit notional.
+        A bond under a smooth fit has its `richness` per 100, and its `richness_spread`.
         """
         with reported(progress):
             return curve_table(self._contents)

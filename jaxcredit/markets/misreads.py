@@ -9,6 +9,7 @@ import numpy as np
 from jaxcredit.curves.credit_quotes import BOND_PRICE, HAZARD, QUOTED_SPREAD, UPFRONT
 from jaxcredit.curves.rate_quotes import RATE_INSTRUMENTS, RateQuote, accrual_schedule
 from jaxcredit.dates.when import Time
+from jaxcredit.markets.bond_quotes import TERMS
 from jaxcredit.markets.credit_table import CreditRows
 from jaxcredit.markets.recovery_cells import DEFAULT_RECOVERY
 from jaxcredit.tables import plausible
@@ -102,11 +103,10 @@ def stop_misread_credit(table: Table, quotes: CreditRows, recoveries: Mapping[st
         _DAY_COUNT._replace(agrees=lambda x: x.values(DAY_COUNT) == quotes.day_count[x.rows]),
     ]
     _stop(table, "credit", rows[quotes.kind <= BOND_PRICE], conventions)
-    advice = "a bond's price is read as that of a bullet, so leave this bond out"
+    advice = "give a bond's rights as schedules, in the columns calls and puts"
     rights = Lookalike("calls", r"(?:first |next )?(?:call|put)(?: date| price| schedule)?", Text())
-    _stop(table, "credit", rows[quotes.kind == BOND_PRICE], [rights._replace(advice=advice)])
-    for name in ("calls", "puts"):
-        table.fail(rows[(quotes.kind == BOND_PRICE) & table.filled(name, rows)], name, advice)
+    bare = (quotes.kind == BOND_PRICE) & ~table.filled("calls", rows) & ~table.filled("puts", rows)
+    _stop(table, "credit", rows[bare], [rights._replace(advice=advice)])
 
     spreads = rows[~np.isin(quotes.kind, (UPFRONT, BOND_PRICE, HAZARD))]
     found = plausible.graded(table, "quote", spreads, plausible.QUOTED_SPREAD)
@@ -211,7 +211,8 @@ def stop_misread_indices(table: Table) -> None:
 
 def _stop(table: Table, name: str, rows: Rows, lookalikes: Iterable[Lookalike]) -> None:
     layout, lookalikes = LAYOUTS[name], list(lookalikes)
-    if columns := unread_columns(table, (*layout.words, *layout.values)):
+    also = TERMS if name == "credit" else ()
+    if columns := unread_columns(table, (*layout.words, *layout.values, *also)):
         stop_lookalikes(table, rows, columns, lookalikes, count_words(table, columns, lookalikes))
 
 

@@ -10,6 +10,7 @@ from jaxcredit.curves.term_structures import Bootstrapped
 from jaxcredit.engines.curves import Pass, passes
 from jaxcredit.engines.settings import Settings
 from jaxcredit.markets import bootstrap
+from jaxcredit.markets.bond_fit import BondContracts, fitted_hazards
 from jaxcredit.markets.currencies import DISCOUNT, TOLERANCE, Currency
 from jaxcredit.markets.issuers import Family
 from jaxcredit.models.model import Model
@@ -25,6 +26,7 @@ def _lowest_forward(rates: Bootstrapped) -> jax.Array:
 
 _LOWEST = Kernel(_lowest_forward, 1, 16, "Checking forward rates")
 _HAZARDS = Kernel(bootstrap.hazard_curve, 1, 64, "Building curves")
+_BY_BONDS = Kernel(fitted_hazards, 1, 64, "Fitting curves to bonds")
 _INDEPENDENT = Kernel(bootstrap.independent_curves, 1, 64, "Joining curves")
 _MODELS = Kernel(bootstrap.issuer_model, 1, 1, "Building models")
 _FITTED = Kernel(bootstrap.fitted_curves, 1, 64, "Fitting models")
@@ -83,17 +85,17 @@ class FamilyStages:
             self.factors.slots[:, -1] = -1  # a correlation needs two factors
         self._discount = Link.to(rates.discount, 0 * self._members)
         self._curves: dict[tuple[Pass, ...], Stage] = {}
-        self.hazards = Stage(
-            _HAZARDS,
-            (
-                self._discount,
-                *self._own(self.quotes, self.recovery),
-                Gather(family.contracts.credit, self._members),
-            ),
-            (family.contracts.recovery_model,),
-            role="shared",
-            check=Check(_is_a_hazard_curve, self._no_curve),
-        )
+        self.hazards = self._hazards()
+
+    def _hazards(self) -> Stage:
+        contracts = self.family.contracts
+        given: list[Link | Gather] = [self._discount, *self._own(self.quotes, self.recovery)]
+        kernel, check = _HAZARDS, Check(_is_a_hazard_curve, self._no_curve)
+        if isinstance(bonds := contracts.credit, BondContracts):
+            given += self._own(self.factors) if bonds.has_options else [Gather(None, self._members)]
+            kernel, check = _BY_BONDS, Check(_is_finite, self._no_fit) if bonds.is_smooth else check
+        given.append(Gather(contracts.credit, self._members))
+        return Stage(kernel, tuple(given), (contracts.recovery_model,), "shared", check)
 
     @cached_property
     def structure(self) -> Model:
@@ -135,6 +137,11 @@ class FamilyStages:
     def _own(self, *nodes: Source | Stage) -> list[Link]:
         return [Link.to(node, self._members) for node in nodes]
 
+    def _no_fit(self, _: Bootstrapped, member: int) -> Failure:
+        issuer = self.family.issuers[member]
+        cause = f"{issuer.name} has no curve, since the smooth fit to its bonds does not converge"
+        return Failure("issuer", f"{self._table.place(issuer.rows[0], 'quote')}: {cause}")
+
     def _no_curve(self, found: Bootstrapped, member: int) -> Failure:
         issuer, unsolved = self.family.issuers[member], ~(abs(found.residuals) < TOLERANCE)
         quote = int(np.argmax(unsolved | (found.curve.rates < -TOLERANCE)))
@@ -152,6 +159,10 @@ class FamilyStages:
 
 def _is_solved(found: Bootstrapped) -> Any:
     return (abs(found.residuals) < TOLERANCE).all(axis=-1)
+
+
+def _is_finite(found: Bootstrapped) -> Any:
+    return (found.curve.rates < np.inf).all(axis=-1)
 
 
 def _is_not_negative(rates: Any) -> Any:

@@ -14,7 +14,7 @@ _LONGEST_STEP, _RANGE = 0.25, (-2.0, 20.0)  # of a spread
 
 
 class Rounds(NamedTuple):
-    """The `marked` payments recur for ever, every `length`. Beside the rate they fall by `decay`."""
+    """The `marked` payments recur every `length` for ever, and fall by `decay` beside the rate."""
 
     marked: Floats
     length: Floats

@@ -90,7 +90,7 @@ LAYOUTS = {
         ),
         _layout(
             "issuers",
-            "issuer currency recovery_model dynamics rating",
+            "issuer currency recovery_model dynamics rating fit",
             "recovery recovery_deviation recovery_outcomes volatility mean_reversion correlation "
             "index_factor",
         ),

@@ -33,8 +33,10 @@ from jaxcredit.markets.market import Market, contents
 if TYPE_CHECKING:
     import pandas as pd
 
+Beside = Callable[[dict[str, Any]], tuple[dict[str, Any], Mapping[str, "pd.DataFrame"]]]
 
-class _Imported(Market):
+
+class Imported(Market):
     """A market that may still be waiting for its rates."""
 
     _needs_rates = False
@@ -86,11 +88,12 @@ def run_import(
     out: Path | None,
     options: Options,
     report: Report,
-    beside: Callable[[], Mapping[str, "pd.DataFrame"]] = dict,
+    beside: Beside = lambda arguments: (arguments, {}),
 ) -> Market:
     """The market, written to `out` if that is given. What there is to say goes in the `report`.
 
-    `beside` gives other tables to write with it, by file name, once its files have been read.
+    Once its files have been read, `beside` may add to its arguments, and gives other tables to
+    write with it, by file name.
     """
     if not paths:
         raise InputError("there are no files to import")
@@ -120,7 +123,8 @@ def run_import(
         )
     arguments = with_tables(draft.add(rates, credit), sources)
     arguments["date"] = to_date(day)
-    market: Market = _Imported(**arguments)
+    arguments, tables = beside(arguments)
+    market: Market = Imported(**arguments)
 
     has_swaptions = out is not None and (out / SWAPTIONS_FILE).exists()
     swaptions = Swaptions(
@@ -133,7 +137,7 @@ def run_import(
         report.notes += ["The swaption quotes need a folder: give out="] * bool(matrices)
     else:
         market = struck(market, swaptions, stale, draft, out, report)
-        write_folder(market, out, {**(swaptions.tables() if stale else {}), **beside()})
+        write_folder(market, out, {**(swaptions.tables() if stale else {}), **tables})
     _review(market, draft, swaptions, report)
     return market
 
@@ -148,7 +152,7 @@ def existing_market(out: Path | None, dayfirst: bool | None) -> dict[str, Any]:
             "workbook's formulas and other sheets; save its table as CSV and move it away"
         )
     arguments = market_arguments(out, dayfirst)
-    return arguments | {"date": _Imported(**arguments).date}
+    return arguments | {"date": Imported(**arguments).date}
 
 
 def _fill_currencies(
@@ -183,7 +187,7 @@ def _review(market: Market, draft: Draft, swaptions: Swaptions, report: Report) 
             f"{currency + ' ' if currency else ''}rates, for {listed(names)}; "
             "import a file of them into the same folder"
         )
-    if not draft.credit and not len(market.rating_curves):
+    if not len(market.credit) and not len(market.rating_curves):
         report.missing.append(
             "credit quotes, without which only swaptions and caps can be priced; "
             "import a file of them into the same folder"
