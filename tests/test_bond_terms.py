@@ -11,6 +11,7 @@ import QuantLib as ql
 from bond_books import BOND, DATE, HAZARD, RATE, SINKING, TODAY, book, market, price, years
 
 import jaxcredit as jc
+from jaxcredit.instruments import bond_payments
 from jaxcredit.instruments.bond_flows import BondFlows
 from jaxcredit.portfolio.book import Book
 
@@ -138,7 +139,8 @@ def test_random_bonds_match_quantlib_in_flows_accrued_and_price():
     rows = [row for row, *_ in bonds]
     prices, ours = price(*rows, recovery=0.4), {}
     for batch in Book(book(*rows), market()).batches():
-        cash = BondFlows(batch.terms).cash(np.ones_like)
+        flows = BondFlows(batch.terms)
+        cash = bond_payments.cash(flows, flows.rates)
         ours |= dict(zip(batch.rows.tolist(), cash[batch.contract], strict=True))
     for k, (row, *flows, calendar) in enumerate(bonds):
         day = calendar.advance(today, row["settlement_days"], ql.Days)

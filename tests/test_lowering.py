@@ -103,16 +103,19 @@ def test_every_kernel_lowers_for_cuda_without_a_host_callback(traced):
     lognormal, normal, rated = TABLES.market(), TWO_FACTORS.market(), test_rated_trades.market_of()
     pools, unbuilt = test_multi_name.TABLES.market(), TABLES.market()
     positive = {"USD": {"dynamics": "lognormal", "mean_reversion": 0.1, "volatility": 0.2}}
+    bond = {"instrument": "bond_price", "tenor": "5Y", "quote": 99.0, "coupon": 0.05, "issuer": "A"}
+    credit, issuers = pd.DataFrame([bond]), pd.DataFrame({"issuer": ["A"], "fit": "smooth"})
+    smooth = changed(lognormal, credit=credit, issuers=issuers)
     lognormal_rate = changed(lognormal, dynamics=positive)
     traces = traced(lognormal, normal, rated, pools, lognormal_rate)
     zero = OPTION.assign(type="bond_option", option="put", strike=80.0, coupon=0.0)
-    perpetual = CALLABLE.assign(maturity="perpetual", first_coupon="2021-06-15", calls=None)
     basket = TRADES[:1].assign(type="basket", issuer="P;Q", copula_correlation=0.3)
     with stacked(), np.errstate(all="ignore"):
         unbuilt.curves()
         lognormal.model("A")
         jc.price(CALLABLE, lognormal_rate, steps=STEPS)
-        jc.sensitivities(perpetual, normal, factors="yield")
+        jc.bond_analytics(CALLABLE.assign(market_price=50.0), lognormal, steps=STEPS)
+        smooth.curves()
         jc.convert_quotes(TRADES[:1][["maturity", "coupon"]].assign(quoted_spread=0.02), lognormal)
         jc.price(pd.concat([CALLABLE, OPTION]), lognormal, steps=STEPS)
         jc.sensitivities(CALLABLE, lognormal, factors="credit", steps=STEPS)

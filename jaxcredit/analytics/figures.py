@@ -9,7 +9,7 @@ import numpy as np
 from jaxcredit.analytics import spreads, yields
 from jaxcredit.analytics.adjusted import Adjusted
 from jaxcredit.analytics.basis import cds_basis
-from jaxcredit.analytics.positions import MARKET_PRICE, Block, Positions
+from jaxcredit.analytics.positions import Block, Positions
 from jaxcredit.dates.days import YEAR, Floats, to_date, to_day
 from jaxcredit.engines.settings import Settings, Tolerance
 from jaxcredit.errors import InputError
@@ -21,7 +21,7 @@ from jaxcredit.plans.values import has_failed
 from jaxcredit.portfolio.results import error_column, text_column, with_carried
 from jaxcredit.running.runner import Progress, reported
 from jaxcredit.tables.grouping import Rows, groups
-from jaxcredit.tables.table import AS_OF
+from jaxcredit.tables.table import AS_OF, MARKET_PRICE
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -21,12 +21,11 @@ from jaxcredit.markets.currencies import CurrencyCode
 from jaxcredit.portfolio.context import BookContext
 from jaxcredit.tables.cells import Number
 from jaxcredit.tables.grouping import Rows, groups
-from jaxcredit.tables.table import Parsed
+from jaxcredit.tables.table import MARKET_PRICE, Parsed
 
 if TYPE_CHECKING:
     import pandas as pd
 
-MARKET_PRICE = "market_price"
 _PRICED = TRADES.including([], [MARKET_PRICE])
 _PRICE = Number(2, 1000, per=100)
 _CELLS = 2**16  # periods in a block, whose arrays then stay in the cache

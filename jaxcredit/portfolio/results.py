@@ -9,9 +9,10 @@ from jaxcredit.blotters.blotter import terms_read
 from jaxcredit.dates.days import Floats
 from jaxcredit.instruments.registry import TYPES
 from jaxcredit.portfolio.book import Book
+from jaxcredit.tables.cells import PRICE
 from jaxcredit.tables.grouping import Rows
 from jaxcredit.tables.headers import OWN_PREFIX
-from jaxcredit.tables.table import READ_ERROR, Table
+from jaxcredit.tables.table import MARKET_PRICE, READ_ERROR, Table
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -29,6 +30,7 @@ MEASURES = (
     "standard_error",
     "lattice_error",
 )
+_WIDE = 2.0  # points of price
 
 
 def text_column(distinct: Any, codes: np.ndarray) -> "pd.api.extensions.ExtensionArray":
@@ -82,9 +84,24 @@ class Results:
         for name, values in measures.items():
             self._measures[name][rows] = values + 0.0  # so that no zero is negative
 
+    def _compare_prices(self) -> None:
+        """A smooth curve does not reprice its bonds, so a wide miss is told in the bond's row."""
+        book, is_smooth = (
+            self._book,
+            [x is not None and x.fit == "smooth" for x in self._book.issuers],
+        )
+        if any(is_smooth) and MARKET_PRICE in book.table.headers:
+            gaps = self._measures["clean_price"] - book.table.attempt(MARKET_PRICE, PRICE)[0].values
+            rows = np.flatnonzero(np.array(is_smooth)[book.names.codes] & (np.abs(gaps) > _WIDE))
+            told = (
+                "on its issuer's smooth curve the clean price is {:+.1f} from the " + MARKET_PRICE
+            )
+            self.warn(rows, [told.format(gap) for gap in gaps[rows]])
+
     def frame(self) -> "pd.DataFrame":
         """The results, followed by the columns of the trades that are not terms."""
         book, table = self._book, self._book.table
+        self._compare_prices()
         columns: dict[Any, Any] = {
             **trade_columns(book),
             "engine": text_column(self._engines, self._engine),

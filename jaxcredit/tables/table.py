@@ -23,6 +23,7 @@ AS_OF = "as_of"  # another: the day that a file of holdings states, as ISO text
 WRITTEN_HEADERS = "written_headers"  # another: the headers that a mapping has replaced
 ALSO = "; also "  # goes between the faults of one row
 READ_ERROR = "read_error"  # a column that the file reader adds, if it finds damaged rows
+MARKET_PRICE = "market_price"  # a column of trades: a bond's clean price per 100
 IMPORT_NOTE = "import_note"  # what an importer assumed of a row; it passes through to the results
 
 

@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from jaxcredit.analytics.figures import bond_analytics
-from jaxcredit.analytics.positions import MARKET_PRICE
 from jaxcredit.io.trades.bonds import NO_SCHEDULE
 from jaxcredit.io.trades.standard import as_text
 from jaxcredit.io.vendors.draft import Rows
@@ -15,7 +14,7 @@ from jaxcredit.markets.bond_quotes import TERMS
 from jaxcredit.markets.credit_table import CREDIT_COLUMNS
 from jaxcredit.markets.recovery_cells import DEFAULT_RECOVERY
 from jaxcredit.tables.cells import PRICE, Text
-from jaxcredit.tables.table import IMPORT_NOTE, Table
+from jaxcredit.tables.table import IMPORT_NOTE, MARKET_PRICE, Table
 
 if TYPE_CHECKING:
     import pandas as pd
