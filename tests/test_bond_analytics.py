@@ -269,10 +269,5 @@ def test_bullets_have_bloombergs_yields(shared, tmp_path):
     trades = trades.set_index("id", drop=False).loc[bullets["isin"]]
     found = jc.bond_analytics(trades.assign(market_price=bullets.bid.to_numpy()), date="2023-04-14")
     gaps = found["yield"].to_numpy() - bullets.bid_yield / 100
-    print(
-        len(gaps),
-        np.mean(abs(gaps) <= 0.5e-4),
-        bullets.assign(gaps=gaps)[~(abs(gaps) <= 0.5e-4)].to_string(),
-    )
-    assert len(gaps) > 80
+    assert len(gaps) == 92
     assert np.mean(abs(gaps) <= 0.5e-4) >= 0.95

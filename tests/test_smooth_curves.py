@@ -37,11 +37,11 @@ def true_prices(bonds, dynamics=None):
     return jc.price(bonds, market, steps=192).clean_price.to_numpy()
 
 
-def fitted(bonds, prices, dynamics=None, **issuer):
+def fitted(bonds, prices, of_rates=None, **issuer):
     credit = bonds.drop(columns=["type", "notional"]).rename(columns={"maturity": "tenor"})
     credit = credit.assign(instrument="bond_price", quote=prices)
     issuers = pd.DataFrame([{"issuer": "A", "fit": "smooth"} | issuer])
-    return jc.Market(TODAY, RATES, credit, issuers, dynamics)
+    return jc.Market(TODAY, RATES, credit, issuers, of_rates)
 
 
 def credit_rows(market):
@@ -61,7 +61,7 @@ def test_a_known_curve_is_recovered_through_noise():
         noise = 100 * 5e-4 * np.minimum(years, 7) * np.random.default_rng(seed).normal(size=16)
         rows = credit_rows(fitted(bonds, truth + noise))
         true = np.clip(years[:, None] - [0, *YEARS[:-1]], 0, np.diff(YEARS, prepend=0)) @ HAZARDS
-        assert -np.log(rows.survival) / years == approx(true / years, abs=0.0015)
+        assert -np.log(rows.survival.to_numpy()) / years == approx(true / years, abs=0.0015)
         assert np.std(rows.richness - noise) < 0.75 * np.std(noise)
 
 
@@ -102,7 +102,9 @@ def assert_risk_matches_refits(bonds, prices, dynamics):
 
 def test_sensitivities_to_the_prices_match_refits():
     bonds = bonds_of(*ladder(6))
-    assert_risk_matches_refits(bonds, true_prices(bonds) + [0.1, -0.5, 1, 0, -2, 1.5], None)
+    assert_risk_matches_refits(
+        bonds, true_prices(bonds) + np.array([0.1, -0.5, 1, 0, -2, 1.5]), None
+    )
 
 
 def test_a_callable_bond_is_fitted_with_its_calls():
@@ -114,7 +116,7 @@ def test_a_callable_bond_is_fitted_with_its_calls():
     ours = jc.price(bonds, market, steps=192).clean_price
     assert rows.richness.to_numpy() == approx(prices - ours, abs=0.002)
     assert credit_rows(fitted(bonds.drop(columns="calls"), prices)).richness.abs().max() > 1
-    assert_risk_matches_refits(bonds, prices + [0, 0.3, -0.5, 0, 1], DYNAMICS)
+    assert_risk_matches_refits(bonds, prices + np.array([0, 0.3, -0.5, 0, 1]), DYNAMICS)
 
 
 def test_an_exact_fit_takes_all_of_a_bonds_terms():
@@ -133,7 +135,7 @@ def test_an_exact_fit_takes_all_of_a_bonds_terms():
     assert jc.price(bonds, fitted(bonds, prices, fit="exact")).clean_price.to_numpy() == approx(
         prices, abs=1e-8
     )
-    rich = fitted(bonds, prices + [0, 12, 0], fit="exact")
+    rich = fitted(bonds, prices + np.array([0, 12, 0]), fit="exact")
     assert "needs a negative hazard" in jc.price(bonds, rich).error[0]
 
 
@@ -179,7 +181,7 @@ def test_a_fund_goes_from_its_file_to_prices_risk_and_scenarios(tmp_path):
     trades = jc.read_trades(out / "fund" / "trades.csv")
     market = jc.read_market(out / "fund")
     prices = jc.price(trades, market)
-    assert (prices.clean_price - trades.market_price).abs().median() < 0.5
+    assert (prices.clean_price - trades.market_price.astype(float)).abs().median() < 0.5
     assert jc.price(trades, jc.read_market(out / "later")).pv.to_numpy() == approx(prices.pv)
 
     risk = jc.sensitivities(trades, market, factors="credit")

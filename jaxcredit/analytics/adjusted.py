@@ -22,10 +22,11 @@ from jaxcredit.engines.settings import Settings
 from jaxcredit.instruments import bond_payments
 from jaxcredit.instruments.bond_flows import BondFlows
 from jaxcredit.instruments.bond_rights import embedded_option, has_option
+from jaxcredit.instruments.bond_terms import is_bounded
 from jaxcredit.lattice.grid import Scheme
 from jaxcredit.markets.issuers import Family
 from jaxcredit.models.model import Factors
-from jaxcredit.numerics.payments import implied_spread
+from jaxcredit.numerics.payments import Payments, implied_spread
 from jaxcredit.numerics.steps import Steps
 from jaxcredit.plans.stages import everywhere
 from jaxcredit.portfolio.refinement import refined
@@ -78,15 +79,22 @@ class Solved(NamedTuple):
 
 
 class Adjusted:
-    """Bonds of one variant in one currency, whose `riskless` family has the rate's dynamics."""
+    """Bonds of one variant in one currency, with their `payments` over its curve.
 
-    def __init__(self, flows: BondFlows, riskless: Family, settings: Settings) -> None:
+    Its `riskless` family has the rate's dynamics.
+    """
+
+    def __init__(
+        self, flows: BondFlows, payments: Payments, riskless: Family, settings: Settings
+    ) -> None:
         self._flows, self._settings, self._currency = flows, settings, riskless.currency
         self._factors = take(riskless.inputs.factors, 0)
-        # The option holds all of a floor or a cap.
-        rates = bond_payments.projected(flows, self._currency.discount, bounded=False)
-        self._cash = bond_payments.cash(flows, rates)
-        self.payments = bond_payments.over_curve(flows, self._cash, self._currency.discount)
+        self.payments, discount = payments, self._currency.discount
+        if is_bounded(flows.bond)[0]:  # the option holds all of a floor or a cap
+            cash = bond_payments.cash(
+                flows, bond_payments.projected(flows, discount, bounded=False)
+            )
+            self.payments = bond_payments.over_curve(flows, cash, discount)
         self.option = None
         if has_option(flows.bond)[0]:
             claim = Claim((), embedded_option(flows, flows.leg()))
@@ -125,8 +133,10 @@ class Adjusted:
     def durations(self, price: Floats, solved: Solved) -> dict[str, Floats]:
         """At the option-adjusted spread, over the full price."""
         spread, rows = solved.spread, np.flatnonzero(np.isfinite(solved.spread))
-        first, second = by_rates(self._flows, self._cash, self._currency.discount, spread)
-        by_spread = self.payments.moments(spread, 1)[1]
+        _, by_spread, second = self.payments.moments(spread, 2)
+        first = by_spread.copy()
+        if self._flows.has_floating:
+            first, second = by_rates(self._flows, self.payments, self._currency.discount, spread)
         if self.option is not None and rows.size:
 
             def along(*move: float) -> Floats:

@@ -145,7 +145,7 @@ class _Figures:
 
         assert self._market is not None
         riskless = self._market.families[self._market.riskless[flows.bond.currency].family]
-        adjusted = Adjusted(flows, riskless, self._settings)
+        adjusted = Adjusted(flows, payments, riskless, self._settings)
         if adjusted.option is not None and riskless.currency.lattice_error:
             self._positions.table.fail(rows, "currency", riskless.currency.lattice_error)
             return
@@ -158,15 +158,14 @@ class _Figures:
             self.warn(rows, "the currency has no volatility, so options have no time value")
         for row in np.flatnonzero(solved.error > self._settings.target):
             self.warn(rows[row : row + 1], self._settings.shortfall(solved.error[row]))
-        self._basis(block, adjusted.payments.moments(solved.spread)[0])
+        if self._market.issuers and not flows.endless.any():
+            self._basis(block, adjusted.payments.moments(solved.spread)[0])
 
     def _basis(self, block: Block, straight: Floats) -> None:
         """For the bonds that mature, whose issuers have CDS curves in their currency."""
         assert self._market is not None
         rows, flows, _ = block
         codes, table = self._positions.blotter.names.codes[rows], self._positions.table
-        if not self._market.issuers or flows.endless.any():
-            return
         places = np.array(
             [(x.family, x.member) if x else (-1, -1) for x in self._positions.issuers]
         )

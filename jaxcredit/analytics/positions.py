@@ -28,7 +28,7 @@ if TYPE_CHECKING:
 
 _PRICED = TRADES.including([], [MARKET_PRICE])
 _PRICE = Number(2, 1000, per=100)
-_CELLS = 2**16  # periods in a block, whose arrays then stay in the cache
+_CELLS = 2**17  # periods in a block, whose arrays then stay in the cache
 
 
 class Block(NamedTuple):
@@ -98,6 +98,6 @@ def _by_length(bond: Terms) -> Iterator[Rows]:
     periods = np.ceil(bond.time("maturity") * bond.frequency) + 1
     order = np.argsort(periods, kind="stable")
     # A lattice's cost is not in its periods, and each size of them compiles again.
-    size = _CELLS * (16 if has_option(bond)[0] else 1)
+    size = _CELLS * (8 if has_option(bond)[0] else 1)
     filled = np.cumsum(periods[order]).astype(int) // size
     return (order[each] for each in groups(filled, bucket(periods[order])))

@@ -8,20 +8,21 @@ from jaxcredit.dates.periods import SAME_TIME, Terms, coupon_periods
 from jaxcredit.dates.when import DAYS, YEARS, When
 from jaxcredit.instruments.bond_flows import BondFlows
 from jaxcredit.instruments.bond_payments import Discount, growth, over_curve
-from jaxcredit.numerics.payments import implied_spread
+from jaxcredit.numerics.payments import Payments, implied_spread
 from jaxcredit.tables.grouping import distinct_rows
 
 
-def by_rates(flows: BondFlows, cash: Floats, discount: Discount, spread: Floats) -> list[Floats]:
-    """Minus the first derivative of the value as all zero rates move alike, and the second.
+def by_rates(
+    flows: BondFlows, payments: Payments, discount: Discount, spread: Floats
+) -> list[Floats]:
+    """Minus the first derivative of floaters' values as all zero rates move alike, and the second.
 
     A floating coupon is a deposit at its period's start, less the same at its end.
     """
-    if not flows.has_floating:
-        return over_curve(flows, cash, discount).moments(spread, 2)[1:]
     found = flows.periods
     grown = flows.on_deposit * growth(flows, discount) * (found.paid > flows.settlement + SAME_TIME)
-    fixed, moving = over_curve(flows, cash - grown, discount), over_curve(flows, grown, discount)
+    moving = over_curve(flows, grown, discount)
+    fixed = payments._replace(cash=payments.cash - moving.cash)
     length = found.paid - np.maximum(found.edges[:, :-1], 0.0)
     sooner = moving._replace(
         cash=moving.cash * np.exp(-spread[:, None] * length), times=moving.times - length

@@ -90,9 +90,9 @@ def _to_calls(
     redemption = flows.face[at] * (prices / 100 + rates[at] * owed)
     # Each period's interest counts from the coupon before it.
     running, coupons = found.period_at(day), found.is_coupon & (found.paid > day + SAME_TIME)
-    first = years[running] - found.accrues[running]
+    first = years[running] - found.length[running]
     starts = np.maximum.accumulate(np.hstack([first, np.where(coupons, years, -np.inf)]), axis=1)
-    called = starts[at] + owed
+    called = starts[at] + owed * flows.per_accrual[at]
     is_simple = times <= np.where(coupons, found.paid, np.inf).min(axis=1)[:, None] + SAME_TIME
 
     yields, pairs = np.full(times.shape, np.inf), np.argwhere(valid & (called > 0))

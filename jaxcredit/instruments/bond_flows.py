@@ -225,12 +225,17 @@ class BondFlows:
         amount = self.on_deposit[:, 0] * (1 + self.interest_so_far)
         return lump_sum(start, amount, "debt" if self.bond.time("start")[0] > 0 else "default_free")
 
+    @property
+    def per_accrual(self) -> Floats:
+        """Each period's length over its day count's fraction, which differ on actual days."""
+        return self.periods.length / np.maximum(self.periods.accrues, SAME_TIME)
+
     def coupon_years(self) -> Floats:
         """Years from settlement to each payment: whole periods, and what is left of the first."""
         found = self.periods
         at, whole = found.period_at(self.settlement), found.length * found.is_coupon
         years = np.cumsum(whole, axis=1) + found.length * ~found.is_coupon
-        left = found.accrues[at] - found.accrued(self.settlement)
+        left = (found.accrues[at] - found.accrued(self.settlement)) * self.per_accrual[at]
         return (
             years
             - years[at]

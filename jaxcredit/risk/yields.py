@@ -22,13 +22,14 @@ def bond_measures(part: SingleName, values: Values, wanted: set[str]) -> dict[st
     riskless = market.families[market.riskless[part.currency].family]
     discount = riskless.currency.discount
     cash = bond_payments.cash(flows, bond_payments.projected(flows, discount))
+    payments = bond_payments.over_curve(flows, cash, discount)
     with np.errstate(all="ignore"):
         found = {
             "yield": to_maturity(flows, cash, price)["yield"],
-            "z_spread": bond_payments.over_curve(flows, cash, discount).rate(price),
+            "z_spread": payments.rate(price),
         }
         if "option_adjusted_spread" in wanted:
-            adjusted = Adjusted(flows, riskless, settings)
+            adjusted = Adjusted(flows, payments, riskless, settings)
             spread = adjusted.spread(price, found["z_spread"], settings.level)
             found["option_adjusted_spread"] = spread
     return {name: np.where(np.isfinite(x), x, np.nan)[job] for name, x in found.items()}
