@@ -34,7 +34,7 @@ class Alike(eqx.Module):
 
     def clean_price(self, curves: IssuerCurves, factors: Factors | None) -> Float[Array, ""]:
         """Of one bond, per unit of its face."""
-        legs = jnp.stack([leg_value(leg, curves) for leg in self.claim.legs])
+        legs: Any = jnp.stack([leg_value(leg, curves) for leg in self.claim.legs])
         premium: Any = 0.0
         if (option := self.claim.option) is not None and factors is not None:
             exposure = lattice.exposure(option, curves.recovery_model)
@@ -58,7 +58,8 @@ class BondContracts(eqx.Module):
     kind: Column
     live: Column
     knots: Column
-    stiffness: Column  # the weight of each jump between the hazards
+    hazard: Column  # which of the fitted hazards holds up to each knot
+    stiffness: Column  # the weight of each jump between those
     anchors: Anchors  # a bullet for each knot, whose price a model with correlation keeps
     is_smooth: bool = eqx.field(static=True)
 
@@ -97,12 +98,12 @@ def fitted_hazards(
 
     @jax.jit  # so that the search and its derivatives trace it once
     def residuals(hazards: Array) -> tuple[Array, Array]:
-        hazard = Steps(bonds.knots[:-1], hazards)
+        hazard = Steps(bonds.knots[:-1], hazards[bonds.hazard])
         curves = IssuerCurves.independent(rates.curve.forward, hazard, recovery, model)
         misses = bonds.live * (bonds.clean_prices(curves, factors) - prices)
         jumps = bonds.stiffness * jnp.diff(hazards)
         return jnp.concatenate([bonds.weights * misses / prices, jumps]), misses
 
-    start = jnp.full(bonds.knots.shape, _FIRST_HAZARD)
+    start = jnp.full(bonds.stiffness.size + 1, _FIRST_HAZARD)
     hazards, misses = least_squares(residuals, start, _HIGHEST_HAZARD if bonds.is_smooth else None)
-    return Bootstrapped(HazardCurve(bonds.knots, hazards), lax.stop_gradient(misses))
+    return Bootstrapped(HazardCurve(bonds.knots, hazards[bonds.hazard]), lax.stop_gradient(misses))

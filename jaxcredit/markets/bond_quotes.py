@@ -1,6 +1,7 @@
 """The rows of `credit.csv` that are bonds' prices, with all the terms that a bond can have."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -27,8 +28,10 @@ TERMS = {name: term for name, term in declared(Bond).items() if name not in POSI
 # Beside a fixed coupon, a `spread` or a `fixing` is a level of the user's own.
 _OF_FLOATERS = ("spread", "fixing")
 _PLAIN = ("maturity", "coupon", "frequency", "day_count", *_OF_FLOATERS)
-SMOOTH_KNOTS = np.array([1.0, 3.0, 5.0, 7.0, 10.0, 20.0, 30.0])
-STIFFNESS = 0.07  # a jump of 1% in the hazard costs as much as missing one bond by 7 bp
+_JUMPS = np.array([1, 3, 5, 7, 10, 20])  # where a smooth hazard may change
+# A model with correlation adjusts it at all of these.
+_KNOTS = np.array([1, 2, 3, 4, 5, 6, 7, 8.5, 10, 11.5, 13, 15, 17.5, 20, 25, 30])
+_STIFFNESS = 0.07  # a jump of 1% in the hazard costs as much as missing one bond by 7 bp
 _USUAL_YIELD, _LEAST_DURATION = 0.05, 0.5
 _STEPS = 48  # in each of three stages
 _ANCHOR_PERIODS = 48
@@ -103,30 +106,22 @@ class BondQuotes:
             ]
             is_used = np.take_along_axis(has, slots, axis=1)
             places = np.searchsorted(own, np.take_along_axis(layout, slots, axis=1)) * is_used
-            given = take((claim, dict(facts), ends), places)
-            bonds.append(Alike(*given, np.where(is_used, slots, -1), steps))
+            claim, facts, ends = take((claim, dict(facts), ends), places)
+            bonds.append(Alike(claim, dict(facts), ends, np.where(is_used, slots, -1), steps))
 
         maturity = np.where(live, years[layout], 0.0)
         duration = np.maximum(-np.expm1(-_USUAL_YIELD * maturity) / _USUAL_YIELD, _LEAST_DURATION)
+        coupon = live * np.nan_to_num(coupons[layout])
         if is_smooth:
-            knots = np.tile(SMOOTH_KNOTS, (len(layout), 1))
-            stiffness = np.full(knots[:, 1:].shape, STIFFNESS)
+            coupon = coupon.sum(axis=1, keepdims=True) / live.sum(axis=1, keepdims=True)
+            knots, hazard = np.tile(_KNOTS, (len(layout), 1)), np.searchsorted(_JUMPS, _KNOTS)
+            stiffness = np.full((len(layout), len(_JUMPS)), _STIFFNESS)
         else:  # the hazards on padding follow the last real one
             knots = np.where(live, maturity, maturity.max(axis=1)[:, None] + (~live).cumsum(axis=1))
-            stiffness = 1.0 * ~live[:, 1:]
-        coupon = np.sum(live * np.nan_to_num(coupons[layout]), axis=1) / live.sum(axis=1)
+            hazard, stiffness = np.arange(layout.shape[1]), 1.0 * ~live[:, 1:]
         kind, anchors = np.full(layout.shape, BOND_PRICE), _anchors(knots, coupon)
-        return BondContracts(
-            tuple(bonds),
-            maturity,
-            live / duration,
-            kind,
-            live,
-            knots,
-            stiffness,
-            anchors,
-            is_smooth,
-        )
+        curve = knots, np.tile(hazard, (len(layout), 1)), stiffness, anchors, is_smooth
+        return BondContracts(tuple(bonds), maturity, live / duration, kind, live, *curve)
 
 
 def _grids(option: Option | None, count: int) -> tuple[Floats, int]:
@@ -134,9 +129,10 @@ def _grids(option: Option | None, count: int) -> tuple[Floats, int]:
 
 
 def _anchors(knots: Floats, coupon: Floats) -> Anchors:
-    """Bullets that mature at the knots and pay their issuer's mean coupon."""
+    """Bullets that mature at the knots."""
     edges = knots[..., None] * np.linspace(0, 1, _ANCHOR_PERIODS + 1)
     last = np.arange(_ANCHOR_PERIODS) == _ANCHOR_PERIODS - 1
-    interest = coupon[:, None, None] * np.diff(edges)
+    interest = coupon[..., None] * np.diff(edges)
     legs = Leg.over(edges, edges[..., 1:], coupon=interest, principal=last, recovered=1.0)
-    return Anchors(legs, np.ones(knots.shape), np.ones(knots.shape))
+    flags: Any = np.ones(knots.shape)
+    return Anchors(legs, flags, flags)

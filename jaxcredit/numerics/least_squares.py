@@ -19,7 +19,7 @@ class _Search(NamedTuple):
     step: Vector
     rest: Array  # the length of a whole step from `best`, in the parameters themselves
     found: Array
-    count: Array
+    tried: Array
 
 
 def least_squares(
@@ -62,8 +62,8 @@ def least_squares(
         is_better = (cost <= state.cost) | (rest < jnp.minimum(state.rest, 1e-5))
         return jax.tree.map(
             lambda taken, halved: jnp.where(is_better, taken, halved),
-            _Search(u, cost, step, rest, found, state.count + 1),
-            state._replace(step=state.step / 2, count=state.count + 1),
+            _Search(u, cost, step, rest, found, state.tried + 1),
+            state._replace(step=state.step / 2, tried=state.tried + 1),
         )
 
     def search(_: Callable[[Vector], Vector], first: Vector) -> tuple[Vector, tuple[Array, Array]]:
@@ -72,7 +72,7 @@ def least_squares(
             first, far, 0 * first, far, jnp.full(shape.shape, jnp.nan), jnp.zeros((), int)
         )
         state = lax.while_loop(
-            lambda x: (x.rest > _SETTLED) & (x.count < _MOST_ITERATIONS), improve, state
+            lambda x: (x.rest > _SETTLED) & (x.tried < _MOST_ITERATIONS), improve, state
         )
         return state.best + jnp.where(state.rest <= _SETTLED, state.step, 0.0), (
             state.found,
