@@ -182,6 +182,17 @@ def test_a_floaters_margin_and_durations():
     assert found.option_adjusted_spread.tolist() == found.z_spread.tolist()
 
 
+def test_a_note_that_has_not_started_is_paid_for_at_settlement():
+    later = NOTE | {"start": "2026-02-28", "maturity": "2029-02-28"}
+    waiting = np.exp(RATE * 183 / 365) + 0.012 * 183 / 360
+    found = analysed(later | {"market_price": 100 / waiting}, BOND | {"market_price": 100})
+    assert found.discount_margin[0] == approx(0.012, abs=1e-10)
+    assert ("starts after settlement" in found.warning[0], found.warning[1]) == (True, "")
+    new = {"start": "2025-09-05", "maturity": "2030-09-05", "settlement_days": 5}
+    found = analysed(BOND | new | {"market_price": 100}).iloc[0]
+    assert (found["yield"], found.warning) == (approx(BOND["coupon"]), "")
+
+
 def test_a_floater_with_no_market_stays_at_its_fixing():
     trades = book(NOTE | {"market_price": 100, "fixing": 0.04}, NOTE | {"market_price": 100})
     found = jc.bond_analytics(trades, date=TODAY)
@@ -231,6 +242,14 @@ def test_the_date_is_never_guessed():
         jc.bond_analytics(trades)
     with pytest.raises(jc.InputError, match="the market's is 2025-08-29"):
         jc.bond_analytics(trades, market(), "2025-09-01")
+
+
+def test_the_commands_date_follows_dayfirst(tmp_path):
+    book(BOND | {"market_price": 101}).to_csv(path := tmp_path / "bonds.csv", index=False)
+    assert (
+        ",2025-09-01," in run("bonds", path, "--date", "01/09/2025", "--dayfirst", "-o", "-").stdout
+    )
+    assert "--date" in run("bonds", path, "--date", "01/09/2025", code=2).stderr
 
 
 def test_totals_are_weighted_by_market_value_and_the_command_shows_them(tmp_path):

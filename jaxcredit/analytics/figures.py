@@ -11,6 +11,7 @@ from jaxcredit.analytics.adjusted import Adjusted
 from jaxcredit.analytics.basis import cds_basis
 from jaxcredit.analytics.positions import Block, Positions
 from jaxcredit.dates.days import YEAR, Floats, to_date, to_day
+from jaxcredit.dates.periods import SAME_TIME
 from jaxcredit.engines.settings import Settings, Tolerance
 from jaxcredit.errors import InputError
 from jaxcredit.instruments import bond_payments
@@ -47,6 +48,10 @@ FIGURES = (
     "lattice_error",
 )
 _DATES = ("settlement", "worst_date")
+_NOT_STARTED = (
+    "it starts after settlement and earns nothing until then; if it is paid for on its start, "
+    "give the settlement_days to that"
+)
 
 
 def bond_analytics(
@@ -108,6 +113,9 @@ class _Figures:
         self._keep(rows, {"settlement": flows.settlement[:, 0], "accrued": 100 * accrued / face})
         size = self._positions.size[rows]
         self._keep(rows, {"dirty_price": 100 * price / face, "market_value": size * price})
+        self.warn(
+            rows[flows.periods.begins[:, 0] > flows.settlement[:, 0] + SAME_TIME], _NOT_STARTED
+        )
         if flows.has_floating and discount is None:
             cause = "the yield of a floating coupon needs this, or a market"
             self._positions.table.fail(rows[np.isnan(cash).any(axis=1)], "fixing", cause)

@@ -62,10 +62,14 @@ def discount_margin(
     running = found.period_at(day)
     fraction = (found.accrues - found.carried) * (found.paid > day + SAME_TIME) * found.live
     fraction[running] = found.accrues[running] - found.accrued(day)
+    # Until a note starts, its price earns the forward rate and the margin too.
+    waiting, before = discount(day) / factors[:, :1], np.maximum(found.edges[:, :1] - day, 0.0)
+    before *= found.accrues.sum(axis=1, keepdims=True) / (found.edges[:, -1:] - found.edges[:, :1])
 
     def value(rows: np.ndarray, margin: Floats) -> Floats:
         interest = forward[rows] + margin[:, None] * fraction[rows]
         present = cash[rows] / np.cumprod(1 + interest, axis=1)
+        present /= waiting[rows] + margin[:, None] * before[rows]
         if flows.endless.any():  # the last coupon goes on for ever
             present *= 1 + found.last[rows] / np.where(found.last[rows], interest, 1.0)
         return present.sum(axis=1)

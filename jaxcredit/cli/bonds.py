@@ -14,7 +14,10 @@ from jaxcredit.cli.notes import Notes
 from jaxcredit.cli.pictures import check_picture, save_picture
 from jaxcredit.cli.progress import reporting
 from jaxcredit.cli.terminal import Column, show, tell
+from jaxcredit.dates.days import to_date
+from jaxcredit.errors import InputError
 from jaxcredit.io.files import read_market
+from jaxcredit.io.vendors.columns import parse_day
 from jaxcredit.io.writer import check_output, write_table
 from jaxcredit.plot.spreads import plot_spreads
 
@@ -58,11 +61,15 @@ def bonds(
     if output is not None:
         check_output(output, inputs=[trades, *(options.market_inputs(market) if market else ())])
     check_picture(plot)
+    try:
+        day = None if date is None else to_date(parse_day(date, dayfirst))
+    except ValueError as error:
+        raise InputError(f"--date: {error}") from None
     today = None if market is None else read_market(market, dayfirst=dayfirst)
     book = read_book(trades, None, mapping, dayfirst)
     with reporting() as progress:
         table = bond_analytics(
-            book, today, date, steps=steps, tolerance=tolerance, progress=progress
+            book, today, day, steps=steps, tolerance=tolerance, progress=progress
         )
     if plot is not None:
         save_picture(plot_spreads(table), plot)
