@@ -191,6 +191,41 @@ def test_a_fund_goes_from_its_file_to_prices_risk_and_scenarios(tmp_path):
     assert risk.value.sum() == approx(1e-4 * trades.notional.sum(), rel=0.05)
 
 
+def imported(folder, trades, *more):
+    """What `import --fit smooth` says of some bonds, and the market that it writes."""
+    trades.to_csv(folder / "bonds.csv", index=False)
+    (folder / "yields.csv").write_text("Date,1 Yr,10 Yr\n08/29/2025,3.8,4.2\n")
+    files = folder / "bonds.csv", folder / "yields.csv"
+    told = run("import", *files, *more, "--out", folder / "fund", "--fit", "smooth").stderr
+    return told, jc.read_market(folder / "fund")
+
+
+def test_import_fits_every_bond_that_it_can_and_names_the_rest(tmp_path):
+    hybrid = {"float_from": "2026-04-15", "spread": 0.02, "currency": "USD"}
+    bonds = bonds_of(*ladder(5)[1:], ladder(5)[4] | hybrid).assign(market_price=99.0)
+    bonds.loc[0, "issuer"] = None
+    bonds.loc[1, ["issuer", "currency"]] = "B", "EUR"
+    told, market = imported(tmp_path, bonds)
+    assert market.credit["id"].astype(int).tolist() == [1, 2, 3, 4]
+    assert market.issuers.set_index("issuer").currency.to_dict() == {"A": "USD", "B": "EUR"}
+    assert "left out 1 row with no issuer\n" in told
+    assert "Still missing: EUR rates" in told
+
+
+@pytest.mark.parametrize("with_bonds", [False, True])
+def test_cds_quotes_replace_a_smooth_curve(tmp_path, with_bonds):
+    bonds, cds = bonds_of(*ladder(2)).assign(market_price=99.0), tmp_path / "cds.csv"
+    imported(tmp_path, bonds)
+    cds.write_text("Date,Ticker,Spread3y,Spread5y,Recovery\n2025-08-29,A,1.0%,1.2%,40%\n")
+    if with_bonds:
+        imported(tmp_path, bonds, cds, "--prefer", "last")
+    else:
+        run("import", cds, "--out", tmp_path / "fund", "--prefer", "last")
+    market = jc.read_market(tmp_path / "fund")
+    assert market.credit.quote.astype(float).tolist() == [0.01, 0.012]
+    assert market.issuers.fit.tolist() == ["exact"]
+
+
 def test_every_issuer_of_a_real_fund_has_a_curve(shared, tmp_path):
     holdings = shared("positions/ishares_hyg_2017-12-13.csv")
     (tmp_path / "yields.csv").write_text("Date,1 Yr,5 Yr,10 Yr,30 Yr\n12/13/2017,1.7,2.1,2.4,2.7\n")

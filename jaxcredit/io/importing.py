@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 from jaxcredit.dates.days import to_date, to_day
 from jaxcredit.errors import InputError
 from jaxcredit.io.folders import check_folder, write_folder
-from jaxcredit.io.trades.curves import OFFER, can_fit, with_bond_curves
+from jaxcredit.io.trades.curves import OFFER, can_fit, with_bond_curves, without_stale_fits
 from jaxcredit.io.trades.importing import TRADES_FILE, import_trades, trade_source
 from jaxcredit.io.trades.mappings import read_mapping
 from jaxcredit.io.trades.sources import NO_PARTY, Reading
@@ -52,6 +52,7 @@ def import_files(
         return trades
 
     def beside(market: dict[str, Any]) -> tuple[dict[str, Any], dict[str, "pd.DataFrame"]]:
+        market = without_stale_fits(market, report)
         if not sources:
             report.notes += [NO_PARTY] * (party is not None)
             report.notes += ["--map had no effect, since no file holds trades"] * bool(mapping)
@@ -81,8 +82,11 @@ def import_files(
         report.market.day = to_day(market["date"])
     check_used(options, report)
     if fit:
-        market, tables = beside(market or _without_rates(report.market.day, stated, report))
+        market, tables = beside(market or _without_rates(report.market.day, stated))
         write_folder(Imported(**market), out, tables)
+        written.insert(0, f"Wrote {out}, a market of {market['date']}.")
+        if market["rates"].empty:
+            report.missing.append("rates; import a file of them into the same folder")
     else:
         trades = book()
         report.notes += [OFFER] * can_fit(trades, market.get("credit"))
@@ -95,12 +99,11 @@ def import_files(
     return report
 
 
-def _without_rates(day: int | None, stated: dict[str, Any], report: Report) -> dict[str, Any]:
+def _without_rates(day: int | None, stated: dict[str, Any]) -> dict[str, Any]:
     """The arguments of a market that has only its date."""
     import pandas as pd
 
     if day is None and len(set(stated.values())) != 1:
         raise InputError("--fit needs the date of the prices: give --date, or a file of rates too")
-    report.missing.append("rates; import a file of them into the same folder")
     date = next(iter(stated.values())) if day is None else to_date(day)
     return {"date": date, "rates": pd.DataFrame(columns=list(RATE_COLUMNS))}

@@ -12,6 +12,7 @@ from jaxcredit.io.vendors.draft import Rows
 from jaxcredit.io.vendors.records import Report, listed
 from jaxcredit.markets.bond_quotes import TERMS
 from jaxcredit.markets.credit_table import CREDIT_COLUMNS
+from jaxcredit.markets.currencies import RATE_COLUMNS
 from jaxcredit.markets.recovery_cells import DEFAULT_RECOVERY
 from jaxcredit.tables.cells import PRICE, Text
 from jaxcredit.tables.table import IMPORT_NOTE, MARKET_PRICE, Table
@@ -29,7 +30,26 @@ def can_fit(trades: "pd.DataFrame", credit: "pd.DataFrame | None") -> bool:
     if MARKET_PRICE not in trades:
         return False
     quoted = Rows(credit, "credit", CREDIT_COLUMNS).texts("issuer")
-    return bool((trades[MARKET_PRICE].notna() & ~trades["issuer"].isin(quoted)).any())
+    priced = trades.loc[trades["type"] == "bond", [MARKET_PRICE, "issuer"]].dropna()
+    return not priced["issuer"].isin(quoted).all()
+
+
+def without_stale_fits(arguments: dict[str, Any], report: Report) -> dict[str, Any]:
+    """A market's arguments, in which an issuer whose bonds gave way to CDS is no longer smooth."""
+    issuers = Rows(arguments.get("issuers"), "issuers", ["issuer"])
+    credit = Rows(arguments.get("credit"), "credit", CREDIT_COLUMNS)
+    quotes = list(zip(credit.texts("issuer"), credit.texts("instrument"), strict=True))
+    priced = {name for name, instrument in quotes if "price" in instrument.lower()}
+    others, stale = {name for name, _ in quotes} - priced, []
+    fits = zip(issuers.texts("issuer"), issuers.texts("fit"), issuers.records, strict=True)
+    for name, fit, record in fits:
+        if name in others and fit.lower() == "smooth":
+            issuers.set(record, fit="exact")
+            stale.append(name)
+    if not stale:
+        return arguments
+    report.notes.append(f"The fit of {listed(stale)} is now exact, since no quote is a bond's")
+    return arguments | {"issuers": issuers.frame()}
 
 
 def with_bond_curves(
@@ -46,7 +66,7 @@ def with_bond_curves(
     kept = {name for name in credit.texts("issuer") if fits.get(name, "").lower() != "smooth"}
     bonds = _quotes(trades[~trades["issuer"].isin(kept)], arguments["date"], report)
     if bonds.empty:
-        report.notes.append("--fit had no effect, since no bond without a curve has a price")
+        report.notes.append("--fit had no effect: it needs priced bonds of an issuer with no curve")
         return arguments
 
     credit.drop(np.isin(credit.texts("issuer"), bonds["issuer"].unique()).tolist())
@@ -60,9 +80,16 @@ def with_bond_curves(
         if most < DEFAULT_RECOVERY and not Text().parse(_cell(record, "recovery")):
             issuers.set(record, recovery=float(most))
             lowered.append(f"{name} ({most:.0%})")
+    count = bonds["issuer"].nunique()
     report.read.append(
-        f"Smooth curves for {bonds['issuer'].nunique():,} issuers, from {len(bonds):,} bonds."
+        f"Smooth curves for {count:,} issuer{'s' * (count != 1)}, "
+        f"from {len(bonds):,} bond{'s' * (len(bonds) != 1)}."
     )
+    known = {x.upper() for x in Rows(arguments["rates"], "rates", RATE_COLUMNS).texts("currency")}
+    if known and (lacking := sorted(set(bonds["currency"]) - known - {""})):
+        report.missing.append(
+            f"{listed(lacking)} rates; import a file of them into the same folder"
+        )
     told = f"Their recovery is {DEFAULT_RECOVERY:.0%} unless issuers.csv has one"
     report.notes.append(
         told + f"; prices are too low for that at {listed(lowered)}" * bool(lowered)
@@ -80,16 +107,22 @@ def _quotes(trades: "pd.DataFrame", date: Any, report: Report) -> "pd.DataFrame"
 
     if MARKET_PRICE not in trades:
         return pd.DataFrame()
-    trades = trades[trades["type"].isin(["bond", "frn"]) & trades["issuer"].notna()]
+    trades = trades[trades["type"].isin(["bond", "frn"])]
     found = bond_analytics(trades, date=date)
-    usual = found.groupby("issuer")["currency"].transform(lambda each: each.mode().iloc[0])
-    is_short = found["modified_duration"] < _SHORTEST
-    has_others = (~is_short & (found["error"] == "")).groupby(found["issuer"]).transform("any")
+    # A bond that names no currency has its issuer's.
+    usual = found.groupby("issuer")["currency"].transform(lambda x: [*x[x != ""].mode(), ""][0])
+    # One that will float has no yield without rates, but its terms and its price are sound.
+    floats = as_text(trades.reindex(columns=["float_from"])["float_from"]) != ""
+    is_sound = (found["error"] == "") | (floats & found["dirty_price"].notna())
+    is_short, is_note = found["modified_duration"] < _SHORTEST, trades["type"] == "frn"
+    has_others = (~is_short & is_sound & ~is_note).groupby(found["issuer"]).transform("any")
     used = pd.Series(True, index=trades.index)
     for kind, marks in {
-        "floating-rate notes": trades["type"] == "frn",
-        "rows with no price, or with a fault": found["error"] != "",
-        "rows in their issuer's second currency": found["currency"] != usual,
+        "floating-rate notes": is_note,
+        "rows with no issuer": trades["issuer"].isna(),
+        "rows with no price, or with a fault": ~is_sound,
+        "rows in their issuer's second currency": (found["currency"] != "")
+        & (found["currency"] != usual),
         "rows within a month of maturity": is_short & has_others,
     }.items():
         report.left_out["The curves"][kind] += int((marks & used).sum())
@@ -99,12 +132,13 @@ def _quotes(trades: "pd.DataFrame", date: Any, report: Report) -> "pd.DataFrame"
     bonds = trades.loc[used, ["issuer", *terms, "id"]].apply(as_text)
     bonds.insert(1, "instrument", "bond_price")
     bonds.insert(2, "quote", Table(trades[used], "trades").parse(MARKET_PRICE, PRICE).values)
-    bonds = bonds.assign(currency=found["currency"][used]).rename(columns={"maturity": "tenor"})
+    bonds = bonds.assign(currency=usual[used]).rename(columns={"maturity": "tenor"})
     bonds = bonds.drop_duplicates([name for name in bonds if name != "id"])
     notes = as_text(trades.reindex(columns=[IMPORT_NOTE])[IMPORT_NOTE][bonds.index])
     if count := int(notes.str.contains(NO_SCHEDULE, regex=False).sum()):
         report.notes.append(
-            f"{count:,} of the bonds are callable, but there are no call schedules. They are "
-            "fitted as bullets, so their issuers' hazards are too high and their durations too long"
+            f"{count:,} of the bonds are callable, but there are no call schedules for them. "
+            "They are fitted as bullets, so their issuers' hazards are too high and their "
+            "durations too long"
         )
     return bonds
