@@ -55,6 +55,9 @@ def price(case, **settings):
         {"USD": cells["rate"]} if "rate" in cells else None,
     )
     trade = {"id": "1", "issuer": "X", "notional": NOTIONAL} | case["trade"]
+    if ":" in str(trade.get("coupon")):  # a fee of 100% or more needs its unit
+        steps = (entry.split(":") for entry in trade["coupon"].split(";"))
+        trade["coupon"] = ";".join(f"{when}:{100 * float(fee)}%" for when, fee in steps)
     return jc.price(pd.DataFrame([trade]), market, **settings).iloc[0]
 
 

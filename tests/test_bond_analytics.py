@@ -290,3 +290,19 @@ def test_bullets_have_bloombergs_yields(shared, tmp_path):
     gaps = found["yield"].to_numpy() - bullets.bid_yield / 100
     assert len(gaps) == 92
     assert np.mean(abs(gaps) <= 0.5e-4) >= 0.95
+
+
+@pytest.mark.parametrize(
+    ("title", "day"),
+    [
+        ('NAV as of,"Jun 13, 2025"\nFund Holdings as of,"Jun 16, 2025"', "2025-06-16"),
+        ("As of Date:,2025-06-16", "2025-06-16"),
+        ("NAV as of,2025-06-13\nYield as of,2025-05-30", None),
+    ],
+)
+def test_the_date_in_a_title_is_that_of_the_holdings(tmp_path, title, day):
+    headers = "Name,Asset Class,Weight (%),Price,Market Value,Coupon (%),Maturity,Par Value"
+    row = "ACME,Fixed Income,100,99.5,1000,6,2030-03-15,1000"
+    (path := tmp_path / "holdings.csv").write_text(f"{title}\n\n{headers}\n{row}\n")
+    done = run("bonds", path, "-o", "-", code=0 if day else 2)
+    assert (day or "the date of the prices is needed") in done.output

@@ -264,7 +264,7 @@ QUOTES = [
     ({**NORMAL, "implied_volatility": 0}, "implied_volatility: it must be positive"),
     ({**NORMAL, "implied_volatility": 80}, "implied_volatility: 80 is absurd"),
     ({**NORMAL, "exercise": "bermudan"}, "implied_volatility: only european"),
-    ({**NORMAL, "strike": 0.5}, "implied_volatility: the price does not depend on it"),
+    ({**NORMAL, "strike": "50%"}, "implied_volatility: the price does not depend on it"),
     ({**BLACK, "strike": -0.01}, "implied_volatility: the strike is -1.0000%"),
     ({**BLACK, **BOND, "expiry": None, "strike": None}, "implied_volatility: only european"),
     ({**NORMAL, "bid": 0.011, "ask": 0.009}, "bid: it is above the ask"),

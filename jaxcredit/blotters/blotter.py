@@ -19,6 +19,7 @@ from jaxcredit.dates.days import Floats, to_day
 from jaxcredit.instruments.base import DEFAULT_FREE, NOTIONAL, POSITION, SIDE, Instrument
 from jaxcredit.instruments.registry import TYPES
 from jaxcredit.instruments.rights import EXERCISE
+from jaxcredit.instruments.spread_swap import SpreadForward, SpreadSwap
 from jaxcredit.instruments.terms import declared
 from jaxcredit.markets.contents import Contents
 from jaxcredit.markets.misreads import stated_index_factors
@@ -45,6 +46,7 @@ _IMPLIED: dict[str, tuple[Cell, str]] = {
     "volatility": (Text(), ""),
 }
 _DISTRESS = 5.0  # a fee or a strike is plausible up to this many times its issuer's spread
+_AFTER_DEFAULT = 50.0  # likewise that of a spread which goes on being paid after a default
 _DISTRESSED_COUPON = 2.0  # likewise a bond's coupon
 
 
@@ -173,7 +175,8 @@ class Blotter:
                     excused = ~np.isin(self._currencies(rows), list(plausible.LOW_RATE_CURRENCIES))
                     level = self._of_issuers(rows, lambda each: each.spread, 0.0)
                     if is_spread:
-                        excused = np.abs(found.numbers) <= _DISTRESS * level
+                        times = _AFTER_DEFAULT if kind in (SpreadForward, SpreadSwap) else _DISTRESS
+                        excused = np.abs(found.numbers) <= times * level
                     elif "coupon" in name:
                         excused |= np.abs(found.numbers) <= _DISTRESSED_COUPON * level
                     found = found.excusing(excused)

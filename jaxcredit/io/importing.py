@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 from jaxcredit.dates.days import to_date, to_day
 from jaxcredit.errors import InputError
 from jaxcredit.io.folders import check_folder, write_folder
-from jaxcredit.io.trades.curves import OFFER, can_fit, with_bond_curves, without_stale_fits
+from jaxcredit.io.trades.curves import OFFER, can_fit, with_bond_curves
 from jaxcredit.io.trades.importing import TRADES_FILE, import_trades, trade_source
 from jaxcredit.io.trades.mappings import read_mapping
 from jaxcredit.io.trades.sources import NO_PARTY, Reading
@@ -52,7 +52,6 @@ def import_files(
         return trades
 
     def beside(market: dict[str, Any]) -> tuple[dict[str, Any], dict[str, "pd.DataFrame"]]:
-        market = without_stale_fits(market, report)
         if not sources:
             report.notes += [NO_PARTY] * (party is not None)
             report.notes += ["--map had no effect, since no file holds trades"] * bool(mapping)

@@ -26,7 +26,10 @@ def plot_curves(curves: "pd.DataFrame") -> "Figure":
     style: dict[str, Any] = {"color": "C0", "alpha": 0.3, "linewidth": 0.7} if crowded else {}
     for _, curve in credit:
         years = [0.0, *curve["years"]]
-        hazard.step(years, [curve["hazard"].iloc[0], *curve["hazard"]], where="pre", **style)
+        if "richness" in curve and curve["richness"].notna().any():  # it jumps between its bonds
+            hazard.plot(curve["years"], curve["hazard"], marker=".", **style)
+        else:
+            hazard.step(years, [curve["hazard"].iloc[0], *curve["hazard"]], where="pre", **style)
         survival.plot(years, [1.0, *curve["survival"]], marker="" if crowded else ".", **style)
 
     for axes, names in ((zero, rates), (survival, credit)):

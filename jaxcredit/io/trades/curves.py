@@ -34,24 +34,6 @@ def can_fit(trades: "pd.DataFrame", credit: "pd.DataFrame | None") -> bool:
     return not priced["issuer"].isin(quoted).all()
 
 
-def without_stale_fits(arguments: dict[str, Any], report: Report) -> dict[str, Any]:
-    """A market's arguments, in which an issuer whose bonds gave way to CDS is no longer smooth."""
-    issuers = Rows(arguments.get("issuers"), "issuers", ["issuer"])
-    credit = Rows(arguments.get("credit"), "credit", CREDIT_COLUMNS)
-    quotes = list(zip(credit.texts("issuer"), credit.texts("instrument"), strict=True))
-    priced = {name for name, instrument in quotes if "price" in instrument.lower()}
-    others, stale = {name for name, _ in quotes} - priced, []
-    fits = zip(issuers.texts("issuer"), issuers.texts("fit"), issuers.records, strict=True)
-    for name, fit, record in fits:
-        if name in others and fit.lower() == "smooth":
-            issuers.set(record, fit="exact")
-            stale.append(name)
-    if not stale:
-        return arguments
-    report.notes.append(f"The fit of {listed(stale)} is now exact, since no quote is a bond's")
-    return arguments | {"issuers": issuers.frame()}
-
-
 def with_bond_curves(
     arguments: dict[str, Any], trades: "pd.DataFrame", report: Report
 ) -> dict[str, Any]:

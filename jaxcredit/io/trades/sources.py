@@ -25,7 +25,9 @@ if TYPE_CHECKING:
 
 NO_PARTY = "--party had no effect, since no file is an FpML confirmation"
 _TITLE = 2048  # bytes
-_AS_OF = re.compile(r"(?i)as of\W+([a-z]+\.? \d\d?, ?\d{4}|\d+[-/. ]\w+[-/. ]\d+)")
+_AS_OF = re.compile(
+    r"(?im)^(.*?)as (?:of|at)(?: date)?\W+([a-z]+\.? \d\d?, ?\d{4}|\d+[-/. ]\w+[-/. ]\d+)"
+)
 
 
 class Reading(NamedTuple):
@@ -74,8 +76,11 @@ class TradeSource:
             return None
         with self.given.open("rb") as file:
             title = file.read(_TITLE).replace(b"\0", b"").decode("latin-1")
-        with suppress(ValueError):  # it could be either of two days
-            return (found := _AS_OF.search(title)) and parse_date(found[1], self._reading.dayfirst)
+        found = _AS_OF.findall(title)
+        days = {day for label, day in found if "holding" in label.lower()} or {x for _, x in found}
+        with suppress(ValueError):  # there is none, or it could be either of two days
+            (day,) = days
+            return parse_date(day, self._reading.dayfirst)
         return None
 
     def flat_table(self, layout: FlatLayout, report: Report) -> "pd.DataFrame":

@@ -142,3 +142,5 @@ class Draft:
             record = records[each.name]
             self._issuers.set(record, recovery=each.recovery, tier=each.tier, clause=each.clause)
             self._issuers.set(record, index_factor=each.index_factor)
+            if "fit" in record:  # these quotes are not bonds' prices
+                self._issuers.set(record, fit="exact")
