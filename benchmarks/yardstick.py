@@ -12,6 +12,7 @@ from benchmarks.timing import timed
 from jaxcredit.engines.grids import choose_grids
 from jaxcredit.engines.settings import Settings
 from jaxcredit.lattice.grid import Grid
+from jaxcredit.markets.market import contents
 from jaxcredit.portfolio.book import Book
 
 
