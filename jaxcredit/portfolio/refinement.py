@@ -27,14 +27,17 @@ def refined(
     count: int,
     settings: Settings,
     most_steps: int,
+    *,
+    is_uneven: bool = False,
 ) -> Iterator[tuple[np.ndarray, int, Floats]]:
     """Some of `count` trades, the level that they need, and their errors there, until all are done.
 
     `terms_at` gives some trades' weighted terms at a level. They have `most_steps` at level zero.
+    A third lattice checks the first two, given a tolerance or if the error `is_uneven`.
     """
     trades, before = np.arange(count), np.zeros(count)
     coarse = terms_at(trades, -1)
-    if settings.tolerance is not None:
+    if is_uneven or settings.tolerance is not None:
         before = np.nan_to_num(estimate(coarse, terms_at(trades, -2)))
     for level in range(settings.levels(most_steps)):
         fine = terms_at(trades, level)

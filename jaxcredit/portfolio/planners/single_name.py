@@ -146,11 +146,11 @@ class SingleName(Part):
                 found[own] = np.column_stack([legs * part.batch.weights, option])
             return found[trades]
 
-        steps, errors = (
-            most_steps(self.held, self.issuers, self.settings),
-            np.empty(self.total.size),
-        )
-        for done, level, found in refined(terms_at, self.total.size, self.settings, steps):
+        size, option = self.total.size, self.batch.claim.option
+        steps, errors = most_steps(self.held, self.issuers, self.settings), np.empty(size)
+        # A delivered leg's error depends on where its dates and the curves' knots fall in a step.
+        delivers = bool(option and option.rights and option.underlyings)
+        for done, level, found in refined(terms_at, size, self.settings, steps, is_uneven=delivers):
             errors[done] = found
             for own, part in planned[level]:
                 if (kept := np.flatnonzero(np.isin(own, done))).size:
