@@ -54,14 +54,18 @@ def priced(market):
 
 
 def test_a_right_to_cancel_that_is_never_or_surely_used(priced):
+    # A swap covers the day of its maturity, and a cancelled one stops as its coupon is paid. The
+    # two are the same contract when that date is a Sunday.
+    roll = "2026-12-20"
+
     def stepping(coupon):
-        return {"coupon": f"2025-01-01:0.05;{ROLL}:{coupon}"}
+        return {"coupon": f"2025-01-01:0.05;{roll}:{coupon}"}
 
     free = stepping(0)
-    assert priced("cds", cancel_from=ROLL, **free).pv == approx(priced("cds", **free).pv, abs=0.01)
+    assert priced("cds", cancel_from=roll, **free).pv == approx(priced("cds", **free).pv, abs=0.01)
     # Only a name that is about to default would keep protection at this fee.
-    surely = priced("cds", cancel_from=ROLL, **stepping("500%")).pv
-    excess = surely - priced("cds", maturity=ROLL, coupon=0.05).pv
+    surely = priced("cds", cancel_from=roll, **stepping("500%")).pv
+    excess = surely - priced("cds", maturity=roll, coupon=0.05).pv
     assert np.all(excess > -0.1)
     assert excess[: COUNT // 2] == approx(0, abs=0.1)
 
