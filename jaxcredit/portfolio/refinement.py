@@ -5,14 +5,12 @@ half as many. Half of that change is taken, to allow for the rest.
 """
 
 from collections.abc import Callable, Iterator
-from typing import TypeVar
 
 import numpy as np
 
 from jaxcredit.dates.days import Floats
 from jaxcredit.engines.settings import Settings
 
-Trades = TypeVar("Trades")
 _SHARE = 0.5
 _FASTEST = 8.0  # by which an estimate may fall in one doubling; any more is taken for luck
 
